@@ -1,0 +1,269 @@
+"""Seasons, local days and holidays.
+
+Inside climrisk, `time` is UTC and `date` is the local day; neither carries a zone.
+"""
+
+import datetime as dt
+import re
+import zoneinfo
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from climrisk.errors import ClimriskError, suggest
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+HOUR = pd.Timedelta(hours=1)
+DAY = pd.Timedelta(days=1)
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Season:
+    """The part of each year that is assessed, labelled by the year of its `start`.
+
+    It runs from `start` (or the first `weekday` on or after it) to `end` inclusive, or for
+    `weeks`. With neither it lasts a year. An `end` of "02-29" is the last day of February.
+    """
+
+    start: str = "01-01"
+    end: str | None = None
+    weekday: str | None = None
+    weeks: int | None = None
+
+    def __post_init__(self) -> None:
+        if _month_day(self.start) == (2, 29):
+            raise ClimriskError("A season cannot start on 02-29. Start it on 03-01.")
+        if self.end is not None:
+            _month_day(self.end)
+        if self.end is not None and self.weeks is not None:
+            raise ClimriskError("A season has both 'end' and 'weeks'. Give one of them.")
+        if self.weeks is not None and not 1 <= self.weeks <= 52:
+            raise ClimriskError(f"A season lasts 1 to 52 weeks, not {self.weeks}.")
+        if self.weekday is not None and self.weekday not in WEEKDAYS:
+            raise ClimriskError(
+                f"'{self.weekday}' is not a weekday. {suggest(self.weekday, WEEKDAYS)}"
+            )
+
+    def dates(self, year: int) -> pd.DatetimeIndex:
+        """Every date of the season labelled `year`."""
+        first = self._first_day(year)
+        if self.weeks is not None:
+            last = first + (7 * self.weeks - 1) * DAY
+        elif self.end is not None:
+            month, day = _month_day(self.end)
+            wraps = (month, day) < _month_day(self.start)
+            month_start = pd.Timestamp(year + wraps, month, 1)
+            last = month_start.replace(day=min(day, month_start.days_in_month))
+        else:
+            last = self._first_day(year + 1) - DAY
+        if last < first:
+            raise ClimriskError(
+                f"Season {year} ends before its first {self.weekday}. Give it a later 'end'."
+            )
+        return pd.date_range(first, last, unit="ns", name="date")
+
+    def label(self, dates: pd.DatetimeIndex) -> pd.Series:
+        """The season of each date that lies in one."""
+        years = range(dates.min().year - 1, dates.max().year + 1) if len(dates) else range(0)
+        seasons = [pd.Series(year, self.dates(year).intersection(dates)) for year in years]
+        return pd.concat(seasons) if seasons else pd.Series([], dates, dtype=int)
+
+    def _first_day(self, year: int) -> pd.Timestamp:
+        first = pd.Timestamp(year, *_month_day(self.start))
+        if self.weekday is None:
+            return first
+        return first + (WEEKDAYS.index(self.weekday) - first.weekday()) % 7 * DAY
+
+
+@dataclass(frozen=True, kw_only=True)
+class HolidayPeriod:
+    """Days from `start` to `end` inclusive: every year ("12-22") or once ("2012-06-04")."""
+
+    start: str
+    end: str
+
+    def __post_init__(self) -> None:
+        if self._is_dated:
+            if _full_date(self.end) < _full_date(self.start):
+                raise ClimriskError(f"The holiday from {self.start} ends earlier, on {self.end}.")
+        else:
+            _month_day(self.start)
+            _month_day(self.end)
+
+    def contains(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        if self._is_dated:
+            return (dates >= _full_date(self.start)) & (dates <= _full_date(self.end))
+        first, last = (100 * month + day for month, day in map(_month_day, (self.start, self.end)))
+        code = np.asarray(100 * dates.month + dates.day)
+        started, not_ended = code >= first, code <= last
+        return started & not_ended if first <= last else started | not_ended
+
+    @property
+    def _is_dated(self) -> bool:
+        return self.start.count("-") == 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class PublicHolidays:
+    """A country's public holidays, by ISO code, from the `holidays` package."""
+
+    country: str
+    subdivision: str | None = None
+
+    def __post_init__(self) -> None:
+        self._in_years([])
+
+    def contains(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        return dates.isin(pd.DatetimeIndex(self._in_years(dates.year.unique().tolist())))
+
+    def _in_years(self, years: list[int]) -> list[dt.date]:
+        import holidays
+
+        try:
+            return list(holidays.country_holidays(self.country, self.subdivision, years))
+        except (NotImplementedError, TypeError) as error:
+            raise ClimriskError(
+                f"No public holidays are known for this place ({error}). Give ISO 3166 codes, "
+                "such as {country: AU, subdivision: VIC}."
+            ) from error
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calendar:
+    """How a power system counts its days: zone, season, holidays and the hour of the peak."""
+
+    timezone: str = "UTC"
+    season: Season = field(default_factory=Season)
+    holidays: tuple[HolidayPeriod | PublicHolidays, ...] = ()
+    peak_hour: int = 18
+
+    def __post_init__(self) -> None:
+        check_timezone(self.timezone)
+        if not 0 <= self.peak_hour <= 23:
+            raise ClimriskError(f"The peak hour is 0 to 23, not {self.peak_hour}.")
+
+    def days(self, seasons: Iterable[int]) -> xr.Dataset:
+        """On `date`: `season`, `dsn`, `weekday` (0 is Monday), `month` and `holiday`."""
+        labels = sorted({int(season) for season in seasons})
+        spans = [self.season.dates(label) for label in labels]
+        dates = pd.DatetimeIndex(np.concatenate(spans), name="date")
+        holiday = np.zeros(len(dates), dtype=bool)
+        for rule in self.holidays:
+            holiday |= rule.contains(dates)
+        columns = {
+            "season": np.repeat(labels, [len(span) for span in spans]),
+            "dsn": np.concatenate([np.arange(len(span)) for span in spans]),
+            "weekday": np.asarray(dates.weekday, dtype=int),
+            "month": np.asarray(dates.month, dtype=int),
+            "holiday": holiday,
+        }
+        return xr.Dataset({name: ("date", each) for name, each in columns.items()}, {"date": dates})
+
+    def local_times(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """What the local clock shows at these UTC times."""
+        return times.tz_localize("UTC").tz_convert(self.timezone).tz_localize(None)
+
+    def day_starts(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The first whole UTC hour of each local day."""
+        return self._to_utc(dates).ceil("h")
+
+    def peak_times(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The UTC hour that holds the start of each local day's peak hour."""
+        return self._to_utc(dates + self.peak_hour * HOUR).floor("h")
+
+    def at_peak_hour(self, series: Labelled) -> Labelled:
+        """One value for each `date`: the peak hour's, or the day's own in a daily series."""
+        times = series.indexes["time"]
+        if resolution(times) != "hourly":
+            return series.assign_coords(time=times.normalize()).rename(time="date")
+        dates = self._dates_spanned(times)
+        at_peak = series.reindex(time=self.peak_times(dates).rename("time"))
+        return at_peak.assign_coords(time=dates.values).rename(time="date")
+
+    def daily(
+        self, hourly: xr.DataArray, how: Literal["max", "min", "mean", "sum"]
+    ) -> xr.DataArray:
+        """A statistic of each local day (23 to 25 hours), NaN if any hour of it is missing."""
+        dates = self._dates_spanned(hourly.indexes["time"])
+        starts = self.day_starts(pd.date_range(dates[0], dates[-1] + DAY, unit="ns"))
+        hours = pd.date_range(starts[0], starts[-1], freq="h", inclusive="left", unit="ns")
+        reduced = xr.apply_ufunc(
+            _reduce_days,
+            hourly.reindex(time=hours),
+            kwargs={"edges": np.asarray((starts - starts[0]) // HOUR), "how": how},
+            input_core_dims=[["time"]],
+            output_core_dims=[["date"]],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": {"date": len(dates)}, "allow_rechunk": True},
+            keep_attrs=True,
+        )
+        return reduced.assign_coords(date=dates)
+
+    def _dates_spanned(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        first, last = self.local_times(times[[0, -1]]).normalize()
+        return pd.date_range(first, last, unit="ns", name="date")
+
+    def _to_utc(self, local: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        earlier_of_two = np.ones(len(local), dtype=bool)
+        zoned = local.tz_localize(
+            self.timezone, ambiguous=earlier_of_two, nonexistent="shift_forward"
+        )
+        return zoned.tz_convert(None)
+
+
+def resolution(times: pd.DatetimeIndex) -> Literal["hourly", "daily", "monthly"]:
+    """The kind of series that these sorted stamps make, by their smallest step."""
+    step = (times[1:] - times[:-1]).min() if len(times) > 1 else HOUR
+    if step < 23 * HOUR:
+        return "hourly"
+    return "daily" if step < 28 * DAY else "monthly"
+
+
+def check_timezone(name: str) -> None:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError) as error:
+        raise ClimriskError(
+            f"'{name}' is not a time zone. Give an IANA name, such as Europe/London. "
+            f"{suggest(name, sorted(zoneinfo.available_timezones()))}"
+        ) from error
+
+
+def describe_seasons(seasons: Iterable[int]) -> str:
+    """Season labels with their runs folded: "2009 to 2011, 2013"."""
+    labels = np.unique(list(seasons))
+    runs = np.split(labels, np.flatnonzero(np.diff(labels) > 1) + 1) if len(labels) else []
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+
+
+def _reduce_days(values: np.ndarray, *, edges: np.ndarray, how: str) -> np.ndarray:
+    combine = {"max": np.maximum, "min": np.minimum}.get(how, np.add)
+    reduced = combine.reduceat(values.astype(float), edges[:-1], axis=-1)
+    return reduced / np.diff(edges) if how == "mean" else reduced
+
+
+def _month_day(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d\d?)-(\d\d?)", text)
+    try:
+        day = dt.date(2000, *map(int, match.groups())) if match else None
+    except ValueError:
+        day = None
+    if day is None:
+        raise ClimriskError(f"'{text}' is not a day of the year. Write month-day, as in \"03-31\".")
+    return day.month, day.day
+
+
+def _full_date(text: str) -> pd.Timestamp:
+    try:
+        return pd.Timestamp(dt.date.fromisoformat(text))
+    except ValueError as error:
+        raise ClimriskError(
+            f"'{text}' is not a date. Write year-month-day, as in 2012-06-04."
+        ) from error

@@ -1,0 +1,1 @@
+"""Every byte in or out: grids, tables, downloads, Zarr and catalogs."""

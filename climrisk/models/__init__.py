@@ -1,0 +1,1 @@
+"""Formulas, least squares, quantiles, bootstraps and the published models."""

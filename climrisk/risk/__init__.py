@@ -1,0 +1,1 @@
+"""The risk of a shortfall: capacity, scenarios, shifts and calibration."""

@@ -1,0 +1,1 @@
+"""The recipe, and the stages that wire the lower floors together."""

@@ -1,0 +1,1 @@
+"""The schema of a recipe, one module to a section."""

@@ -1,0 +1,96 @@
+"""What every section of a recipe shares: strict keys, file references and ranges."""
+
+import glob
+import os
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from climrisk.errors import suggest
+from climrisk.io.paths import is_url
+
+
+class Section(BaseModel):
+    """A mapping in a recipe. Validators raise ValueError, and the loader adds the line."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in given if isinstance(given, dict) else ():
+            if key not in known:
+                raise UnknownKey(str(key), known)
+        return {} if given is None else given
+
+
+class UnknownKey(ValueError):
+    def __init__(self, key: str, known: list[str]) -> None:
+        super().__init__(f"unknown key '{key}'. {suggest(key, known)}")
+        self.key = key
+
+
+class Span(Section):
+    """Whole numbers from one to another, both included."""
+
+    first: int = Field(alias="from")
+    last: int = Field(alias="to")
+
+    @model_validator(mode="after")
+    def _runs_upwards(self) -> Self:
+        if self.last < self.first:
+            raise ValueError(f"'from' ({self.first}) is after 'to' ({self.last}). Swap them.")
+        return self
+
+    def values(self) -> range:
+        return range(self.first, self.last + 1)
+
+
+class Years(Span):
+    """Seasons, by the year in which each starts."""
+
+    first: int = Field(alias="from", ge=1700, le=2250)
+    last: int = Field(alias="to", ge=1700, le=2250)
+
+
+class FilePattern(str):
+    """A path, glob or URL of a recipe. A run finds its inputs by this type, to fingerprint them."""
+
+
+def resolve_files(given: Any, info: ValidationInfo) -> list[FilePattern]:
+    """Anchor a path, or each of a list, at the recipe's folder."""
+    folder = (info.context or {}).get("folder", os.getcwd())
+    patterns = given if isinstance(given, list | tuple) else [given]
+    if not patterns or not all(isinstance(each, str | os.PathLike) and each for each in patterns):
+        raise ValueError("expected a path, a glob, a URL or a list of them.")
+    return [FilePattern(_anchor(os.fspath(each), folder)) for each in patterns]
+
+
+def _anchor(pattern: str, folder: str) -> str:
+    if is_url(pattern):
+        return pattern
+    pattern = os.path.expanduser(pattern)
+    is_glob = glob.has_magic(pattern) and not os.path.exists(os.path.join(folder, pattern))
+    return os.path.join(glob.escape(folder) if is_glob else folder, pattern)
+
+
+def listed(given: Any) -> Any:
+    """Let one item stand for a list of one."""
+    return given if isinstance(given, list | tuple) else [given]
+
+
+Files = Annotated[list[Any], BeforeValidator(resolve_files, json_schema_input_type=str | list[str])]

@@ -1,0 +1,1 @@
+"""Weights, temperature indices, degree days, wind power, daylight and climate change."""

@@ -1,0 +1,51 @@
+"""Fixtures for the whole suite."""
+
+import contextlib
+import os
+from pathlib import Path
+
+import dask
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+VALIDATION = Path(os.environ.get("CLIMRISK_VALIDATION", Path(__file__).parents[2] / "shared"))
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("realdata") and not (VALIDATION / "data").is_dir():
+        pytest.skip("no validation data: set CLIMRISK_VALIDATION to the folder that holds data/")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    return VALIDATION / "data"
+
+
+@pytest.fixture(scope="session")
+def real_cases():
+    return VALIDATION / "cases"
+
+
+@pytest.fixture
+def no_compute():
+    """A context in which any Dask computation fails the test."""
+
+    def refuse(*args, **kwargs):
+        raise AssertionError("Something was computed before it was asked for.")
+
+    @contextlib.contextmanager
+    def context():
+        with dask.config.set(scheduler=refuse):
+            yield
+
+    return context
