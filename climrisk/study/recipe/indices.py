@@ -1,0 +1,192 @@
+"""The recipe's `indices`: options for the standard indices, and further ones by name."""
+
+import keyword
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import ConfigDict, Field, SerializeAsAny, WrapValidator, model_validator
+
+from climrisk.errors import suggest
+from climrisk.study.recipe.base import Section
+
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Hour = Annotated[int, Field(ge=0, le=23)]
+Days = Annotated[int, Field(ge=1, le=366)]
+Hours = Annotated[int, Field(ge=1, le=168)]
+
+
+class Index(Section):
+    """How one index is made. `of` names a weather variable, a table's column or another index."""
+
+    kind: str
+
+
+class TrailingMean(Index):
+    kind: Literal["trailing_mean"]
+    of: str = "temperature"
+    hours: Hours = 4
+
+
+class EffectiveTemperature(Index):
+    kind: Literal["effective_temperature"]
+    of: str | None = None
+    """By default `to`, or `temperature` when `window_hours` is given."""
+    window_hours: Hours | None = None
+    """The hours averaged before smoothing: by default 4, and 1 for `to`, a mean already."""
+    weight: float = Field(0.5, gt=0, le=1)
+    """The share of today's value."""
+
+
+class WindowMean(Index):
+    kind: Literal["window_mean"]
+    of: str = "temperature"
+    first_hour: Hour
+    last_hour: Hour
+    """On the local clock, and included."""
+
+
+class LagWeighted(Index):
+    kind: Literal["lag_weighted"]
+    of: str = "to"
+    weights: list[Annotated[float, Field(ge=0)]] = Field([0.5, 0.3, 0.2], max_length=366)
+    """Today's first."""
+
+    @model_validator(mode="after")
+    def _has_weight(self) -> Self:
+        if not any(self.weights):
+            raise ValueError("'weights' has nothing above 0. Give a list such as [0.5, 0.3, 0.2].")
+        return self
+
+
+class MovingAverage(Index):
+    kind: Literal["moving_average"]
+    of: str = "to"
+    days: Days = 3
+    centred: bool = False
+    lag_days: int = Field(0, ge=0, le=366)
+
+    @model_validator(mode="after")
+    def _has_a_centre(self) -> Self:
+        if self.centred and self.days % 2 == 0:
+            raise ValueError(f"{self.days} days have no centre. Give an odd number of days.")
+        return self
+
+
+class Difference(Index):
+    kind: Literal["difference"]
+    of: str = "to"
+    days: Days = 1
+
+
+class Statistic(Index):
+    kind: Literal["daily", "monthly"]
+    of: str
+    statistic: Literal["mean", "sum", "min", "max"] = "mean"
+
+
+class DegreeDays(Index):
+    kind: Literal["heating_degree_days", "cooling_degree_days"]
+    of: str = "temperature"
+    base: float | None = Field(None, ge=-30, le=45)
+    """In degC: by default 15.5 for heating and 20 for cooling."""
+    method: Literal["min_max", "mean", "met_office"] = "min_max"
+
+
+class RelativeHumidity(Index):
+    kind: Literal["relative_humidity"]
+    of: str = "temperature"
+
+
+class EnthalpyLatentDays(Index):
+    kind: Literal["enthalpy_latent_days"]
+    of: str = "temperature"
+    base: float = Field(25.6, ge=0, le=45)
+    """In degC."""
+    reference_humidity_ratio: float | None = Field(None, ge=0, le=0.05)
+    """In kg per kg of dry air. By default the air's own."""
+
+
+class DaylightHours(Index):
+    kind: Literal["daylight_hours"]
+    latitude: Latitude | None = None
+    sun_altitude: float = Field(-0.833, ge=-18, le=18)
+    """The height of the sun's centre at which day begins, in degrees."""
+
+
+class SunshineHours(Index):
+    kind: Literal["sunshine_hours"]
+    of: str = "solar_radiation"
+    latitude: Latitude | None = None
+    overcast_share: float = Field(0.25, ge=0, lt=1)
+    clear_share: float = Field(0.75, gt=0, le=1)
+
+
+_KINDS: dict[str, type[Index]] = {
+    kind: model
+    for model in Index.__subclasses__()
+    for kind in get_args(model.model_fields["kind"].annotation)
+}
+
+STANDARD_INDICES: dict[str, dict[str, Any]] = {
+    "to": {"kind": "trailing_mean"},
+    "te": {"kind": "effective_temperature"},
+}
+
+_RESERVED = ("time", "date", "month", "season", "dsn", "weekday", "holiday", "demand", "region")
+
+
+def _as_its_kind(given: Any, handler: Any) -> Index:
+    if not isinstance(given, dict):
+        raise ValueError("expected a mapping, such as {kind: moving_average, of: to, days: 7}.")
+    name, kind = given["name"], given["options"].get("kind")
+    if kind is None:
+        raise ValueError(
+            f"unknown key '{name}'. {suggest(name, [*STANDARD_INDICES, 'latitude'])} "
+            "An index of your own needs a 'kind'."
+        )
+    if str(kind) not in _KINDS:
+        raise ValueError(f"'{kind}' is not a kind of index. {suggest(str(kind), _KINDS)}")
+    if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
+        raise ValueError(
+            f"'{name}' cannot stand in a formula. Use letters, digits and _, with a letter first."
+        )
+    if name in _RESERVED:
+        raise ValueError(f"'{name}' has another meaning in a study. Choose another name.")
+    return _KINDS[kind].model_validate(given["options"])
+
+
+class IndicesSection(Section):
+    """Every key but `latitude` names an index: a standard one, or a new one with its `kind`."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[SerializeAsAny[Index], WrapValidator(_as_its_kind)]]
+
+    latitude: Latitude | None = None
+    """For daylight and sunshine, in degrees north. By default the weights' centre."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        """Any name may be a key here, so each is judged along with its options."""
+        if not isinstance(given, dict):
+            return {} if given is None else given
+        return {str(name): _with_defaults(str(name), each) for name, each in given.items()}
+
+    @property
+    def stated(self) -> dict[str, Index]:
+        """The indices that the recipe names itself."""
+        return dict(self.__pydantic_extra__)
+
+    @property
+    def definitions(self) -> dict[str, Index]:
+        """The standard indices and the recipe's own."""
+        standard = IndicesSection.model_validate(dict.fromkeys(STANDARD_INDICES))
+        return standard.stated | self.stated
+
+
+def _with_defaults(name: str, options: Any) -> Any:
+    if name == "latitude" or not isinstance(options, dict | None):
+        return options
+    options, standard = options or {}, STANDARD_INDICES.get(name, {})
+    if options.get("kind", standard.get("kind")) == standard.get("kind"):
+        options = standard | options
+    return {"name": name, "options": options}

@@ -1,0 +1,159 @@
+"""Temperatures with a memory: TO, TE, TW, moving averages and differences.
+
+Lags go by stamp, never by row: a step that the axis skips counts as a missing value.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from climrisk.errors import ClimriskError
+from climrisk.weather.stamps import (
+    DIFFERENCE,
+    along_time,
+    labelled,
+    name_of,
+    require_hourly,
+    resolution_of,
+    rows_before,
+    units_of,
+)
+
+_SETTLED_SHARE = 0.01
+
+
+def trailing_mean(temperature: xr.DataArray, *, hours: int = 4) -> xr.DataArray:
+    """TO: the mean of this hour's temperature and those of the `hours` − 1 before it.
+
+    NaN if any of them is missing. For a series with one value a day, TO is that value.
+    Source: National Grid's definition, as in Wheatcroft et al. (2022).
+    """
+    if hours < 1:
+        raise ClimriskError(f"A trailing mean covers at least 1 hour, not {hours}.")
+    units = units_of(temperature, default="degC")
+    if resolution_of(temperature) == "daily":
+        return labelled(temperature.astype(float), "to", "TO: the day's one value", **units)
+    require_hourly(temperature, f"A mean over {hours} hours")
+    rows = [rows_before(temperature, hours=lag) for lag in range(hours)]
+    mean = along_time(_weighted_sum, temperature, rows=rows, weights=[1 / hours] * hours)
+    return labelled(mean, "to", f"TO: mean of the latest {hours} hours", **units)
+
+
+def effective_temperature(
+    temperature: xr.DataArray, *, window_hours: int = 4, weight: float = 0.5
+) -> xr.DataArray:
+    """TE(t) = weight · TO(t) + (1 − weight) · TE(t − 24 h), where TO spans `window_hours`.
+
+    Source: National Grid's definition, as in Wheatcroft et al. (2022). It says nothing of gaps:
+    here TE is NaN where TO is, and starts afresh at TO wherever there is no TE 24 hours earlier
+    (see `effective_temperature_settled`). Pass the unbroken series, and cut seasons afterwards.
+    For an hourly TO that is ready-made, give `window_hours=1`.
+    """
+    _check_weight(weight)
+    to = trailing_mean(temperature, hours=window_hours)
+    te = along_time(_smooth, to, rows=rows_before(to, days=1), weight=weight)
+    return labelled(te, "te", "TE: effective temperature", weight=weight, **units_of(to))
+
+
+def effective_temperature_settled(te: xr.DataArray, *, weight: float = 0.5) -> xr.DataArray:
+    """Whether TE has forgotten its last fresh start, at the record's beginning or after a gap.
+
+    After n days, (1 − weight)ⁿ of the error in its first value is left. TE has settled once
+    that is at most 1%: from the eighth day at the usual weight. False where TE is NaN.
+    """
+    _check_weight(weight)
+    settled = along_time(_has_settled, te, dtype=bool, rows=rows_before(te, days=1), weight=weight)
+    return labelled(settled, "te_settled", "TE has settled since it last started", units="1")
+
+
+def lag_weighted_mean(
+    series: xr.DataArray, *, weights: Sequence[float] = (0.5, 0.3, 0.2)
+) -> xr.DataArray:
+    """TW(d) = Σ weights[k] · x(d − k days) / Σ weights. NaN if any of those days is missing.
+
+    Source: the Edinburgh report on peak demand, section 3.2.2, whose weights are the default.
+    """
+    if not len(weights) or min(weights) < 0 or not sum(weights) > 0:
+        raise ClimriskError(
+            f"The weights {list(weights)} make no mean. Give numbers of 0 or more, not all 0, "
+            "starting with today's."
+        )
+    shares = {lag: weight / sum(weights) for lag, weight in enumerate(weights) if weight}
+    long_name = f"Mean of {name_of(series)} weighted over {len(weights)} days"
+    return labelled(_combine_days(series, shares), "tw", long_name, **units_of(series))
+
+
+def moving_average(
+    series: xr.DataArray, *, days: int = 3, centred: bool = False, lag_days: int = 0
+) -> xr.DataArray:
+    """The mean over `days` days that end on, or are `centred` on, the day `lag_days` ago.
+
+    NaN if any of them is missing. Source: the Edinburgh report on peak demand, appendix B.
+    """
+    if days < 1:
+        raise ClimriskError(f"A moving average covers at least 1 day, not {days}.")
+    if centred and days % 2 == 0:
+        raise ClimriskError(f"{days} days have no centre. Give an odd number of days.")
+    latest = lag_days - (days // 2 if centred else 0)
+    mean = _combine_days(series, dict.fromkeys(range(latest, latest + days), 1 / days))
+    long_name = f"{days}-day {'centred' if centred else 'moving'} average of {name_of(series)}"
+    return labelled(mean, "moving_average", long_name, lag_days=lag_days, **units_of(series))
+
+
+def daily_difference(series: xr.DataArray, *, days: int = 1) -> xr.DataArray:
+    """x(d) − x(d − `days`). Source: the Edinburgh report on peak demand, appendix B."""
+    if days < 1:
+        raise ClimriskError(f"A difference spans at least 1 day, not {days}.")
+    units = units_of(series)
+    if "units_metadata" in units:
+        units |= DIFFERENCE
+    change = _combine_days(series, {0: 1.0, days: -1.0})
+    return labelled(change, "difference", f"{days}-day change in {name_of(series)}", **units)
+
+
+def _check_weight(weight: float) -> None:
+    if not 0 < weight <= 1:
+        raise ClimriskError(f"The weight of TO in TE is above 0 and at most 1, not {weight}.")
+
+
+def _combine_days(series: xr.DataArray, weight_by_lag: dict[int, float]) -> xr.DataArray:
+    rows = [rows_before(series, days=lag) for lag in weight_by_lag]
+    return along_time(_weighted_sum, series, rows=rows, weights=list(weight_by_lag.values()))
+
+
+def _weighted_sum(
+    values: np.ndarray, *, rows: list[np.ndarray], weights: list[float]
+) -> np.ndarray:
+    total = np.zeros(values.shape)
+    for each, weight in zip(rows, weights, strict=True):
+        total += weight * np.where(each >= 0, values[..., each], np.nan)
+    return total
+
+
+def _smooth(values: np.ndarray, *, rows: np.ndarray, weight: float) -> np.ndarray:
+    present, continues = _runs(values, rows)
+    carried = (1 - weight) * continues
+    te = _solve_recurrence(np.where(present, (1 - carried) * values, 0), carried, rows)
+    return np.where(present, te, np.nan)
+
+
+def _has_settled(values: np.ndarray, *, rows: np.ndarray, weight: float) -> np.ndarray:
+    present, continues = _runs(values, rows)
+    share_of_start = _solve_recurrence(1.0 - continues, (1 - weight) * continues, rows)
+    return present & ((share_of_start <= _SETTLED_SHARE) | (weight == 1))
+
+
+def _runs(values: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where there is a value, and where there was one the day before too."""
+    present = np.isfinite(values)
+    return present, present & (rows >= 0) & present[..., rows]
+
+
+def _solve_recurrence(fresh: np.ndarray, carried: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """y = fresh + carried · y[rows]. Each pass doubles the days taken in, so a few suffice."""
+    while carried.max(initial=0) > np.finfo(float).eps:
+        fresh = fresh + carried * fresh[..., rows]
+        carried = carried * carried[..., rows]
+        rows = rows[rows]
+    return fresh
