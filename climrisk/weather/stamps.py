@@ -14,8 +14,8 @@ from climrisk.units import convert
 TIME_DIMS = ("time", "date", "month")
 ON_SCALE = {"units_metadata": "temperature: on_scale"}
 DIFFERENCE = {"units_metadata": "temperature: difference"}
-
-_SECONDS_IN_HOUR = 3600
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
 
 
 def name_of(series: xr.DataArray) -> str:
@@ -44,36 +44,56 @@ def time_dim(series: xr.DataArray) -> str:
 def resolution_of(series: xr.DataArray) -> Literal["hourly", "daily", "monthly"]:
     dim = time_dim(series)
     if dim == "time":
-        return resolution(series.indexes[dim].sort_values())
+        stamps = series.indexes[dim]
+        return resolution(stamps if stamps.is_monotonic_increasing else stamps.sort_values())
     return "daily" if dim == "date" else "monthly"
 
 
 def require_hourly(series: xr.DataArray, purpose: str) -> None:
     """Refuse a series whose steps are all longer than an hour."""
     found: str = resolution_of(series)
-    steps = np.diff(np.sort(_seconds(series)))
-    if found == "hourly" and steps.size and steps.min() > _SECONDS_IN_HOUR:
-        found = f"{steps.min() / _SECONDS_IN_HOUR:g}-hourly"
+    step = step_of(clock_of(series))
+    if found == "hourly" and step > HOUR_S:
+        found = f"{step / HOUR_S:g}-hourly"
     if found != "hourly":
         raise ClimriskError(f"{purpose} needs hourly values, and {name_of(series)} is {found}.")
 
 
-def rows_before(series: xr.DataArray, *, days: int = 0, hours: int = 0) -> np.ndarray:
-    """For each step, the row of the step so much earlier, or -1 where there is none."""
-    kind = resolution_of(series)
-    if kind == "monthly":
+def clock_of(series: xr.DataArray) -> pd.Index:
+    """The stamps in seconds: a range where they are regular, which keeps Dask graphs small."""
+    stamps = series.indexes[time_dim(series)]
+    seconds = stamps.asi8 // 10**6 if isinstance(stamps, xr.CFTimeIndex) else in_seconds(stamps)
+    return _compact(seconds)
+
+
+def lag_clock_of(series: xr.DataArray) -> pd.Index:
+    """The clock on which lags of whole hours or days are looked up."""
+    found = resolution_of(series)
+    if found == "monthly":
         raise ClimriskError(
             f"A lag in days needs hourly or daily values, and {name_of(series)} is monthly."
         )
-    seconds = _seconds(series)
-    day = 24 * _SECONDS_IN_HOUR
-    if kind == "daily":
-        # The stamp of a fixed local hour moves when the clocks change.
-        seconds = np.rint((seconds - seconds[0]) / day).astype(np.int64) * day
-    order = np.argsort(seconds, kind="stable")
-    wanted = seconds - days * day - hours * _SECONDS_IN_HOUR
-    rows = order[np.searchsorted(seconds[order], wanted).clip(max=len(order) - 1)]
-    return np.where(seconds[rows] == wanted, rows, -1)
+    clock = clock_of(series)
+    if found == "hourly":
+        return clock
+    # The stamp of a fixed local hour moves when the clocks change.
+    return _compact(np.rint((clock.to_numpy() - clock[0]) / DAY_S).astype(np.int64) * DAY_S)
+
+
+def rows_before(clock: pd.Index, seconds: int) -> np.ndarray:
+    """For each step, the row of the step so much earlier, or -1 where there is none."""
+    return clock.get_indexer(clock - seconds)
+
+
+def step_of(clock: pd.Index) -> int:
+    """The shortest step, in seconds."""
+    if isinstance(clock, pd.RangeIndex):
+        return abs(clock.step)
+    return int(np.diff(np.sort(clock)).min()) if len(clock) > 1 else HOUR_S
+
+
+def in_seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
+    return stamps.values.astype("datetime64[s]").view(np.int64)
 
 
 def along_time(
@@ -122,11 +142,15 @@ def units_of(series: xr.DataArray, *, default: str = "1") -> dict[str, str]:
 
 def in_units(series: xr.DataArray, units: str) -> xr.DataArray:
     """The series converted from the units that it states. With none stated, it is in `units`."""
-    return convert(series, series.attrs.get("units", units), units)
+    stated = series.attrs.get("units", units)
+    if stated == units:
+        return series
+    difference = series.attrs.get("units_metadata") == DIFFERENCE["units_metadata"]
+    return convert(series, stated, units, difference=difference).assign_attrs(units=units)
 
 
-def _seconds(series: xr.DataArray) -> np.ndarray:
-    stamps = series.indexes[time_dim(series)]
-    if isinstance(stamps, xr.CFTimeIndex):
-        return stamps.asi8 // 10**6
-    return stamps.values.astype("datetime64[s]").view(np.int64)
+def _compact(seconds: np.ndarray) -> pd.Index:
+    steps = np.diff(seconds)
+    if steps.size and steps[0] and (steps == steps[0]).all():
+        return pd.RangeIndex(seconds[0], seconds[-1] + steps[0], steps[0])
+    return pd.Index(seconds)

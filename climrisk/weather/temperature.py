@@ -6,13 +6,17 @@ Lags go by stamp, never by row: a step that the axis skips counts as a missing v
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from climrisk.errors import ClimriskError
 from climrisk.weather.stamps import (
+    DAY_S,
     DIFFERENCE,
+    HOUR_S,
     along_time,
     labelled,
+    lag_clock_of,
     name_of,
     require_hourly,
     resolution_of,
@@ -35,8 +39,7 @@ def trailing_mean(temperature: xr.DataArray, *, hours: int = 4) -> xr.DataArray:
     if resolution_of(temperature) == "daily":
         return labelled(temperature.astype(float), "to", "TO: the day's one value", **units)
     require_hourly(temperature, f"A mean over {hours} hours")
-    rows = [rows_before(temperature, hours=lag) for lag in range(hours)]
-    mean = along_time(_weighted_sum, temperature, rows=rows, weights=[1 / hours] * hours)
+    mean = _combine(temperature, dict.fromkeys(range(hours), 1 / hours), step=HOUR_S)
     return labelled(mean, "to", f"TO: mean of the latest {hours} hours", **units)
 
 
@@ -52,7 +55,7 @@ def effective_temperature(
     """
     _check_weight(weight)
     to = trailing_mean(temperature, hours=window_hours)
-    te = along_time(_smooth, to, rows=rows_before(to, days=1), weight=weight)
+    te = along_time(_smooth, to, clock=lag_clock_of(to), weight=weight)
     return labelled(te, "te", "TE: effective temperature", weight=weight, **units_of(to))
 
 
@@ -63,7 +66,7 @@ def effective_temperature_settled(te: xr.DataArray, *, weight: float = 0.5) -> x
     that is at most 1%: from the eighth day at the usual weight. False where TE is NaN.
     """
     _check_weight(weight)
-    settled = along_time(_has_settled, te, dtype=bool, rows=rows_before(te, days=1), weight=weight)
+    settled = along_time(_has_settled, te, dtype=bool, clock=lag_clock_of(te), weight=weight)
     return labelled(settled, "te_settled", "TE has settled since it last started", units="1")
 
 
@@ -81,7 +84,7 @@ def lag_weighted_mean(
         )
     shares = {lag: weight / sum(weights) for lag, weight in enumerate(weights) if weight}
     long_name = f"Mean of {name_of(series)} weighted over {len(weights)} days"
-    return labelled(_combine_days(series, shares), "tw", long_name, **units_of(series))
+    return labelled(_combine(series, shares), "tw", long_name, **units_of(series))
 
 
 def moving_average(
@@ -96,7 +99,7 @@ def moving_average(
     if centred and days % 2 == 0:
         raise ClimriskError(f"{days} days have no centre. Give an odd number of days.")
     latest = lag_days - (days // 2 if centred else 0)
-    mean = _combine_days(series, dict.fromkeys(range(latest, latest + days), 1 / days))
+    mean = _combine(series, dict.fromkeys(range(latest, latest + days), 1 / days))
     long_name = f"{days}-day {'centred' if centred else 'moving'} average of {name_of(series)}"
     return labelled(mean, "moving_average", long_name, lag_days=lag_days, **units_of(series))
 
@@ -108,7 +111,7 @@ def daily_difference(series: xr.DataArray, *, days: int = 1) -> xr.DataArray:
     units = units_of(series)
     if "units_metadata" in units:
         units |= DIFFERENCE
-    change = _combine_days(series, {0: 1.0, days: -1.0})
+    change = _combine(series, {0: 1.0, days: -1.0})
     return labelled(change, "difference", f"{days}-day change in {name_of(series)}", **units)
 
 
@@ -117,28 +120,31 @@ def _check_weight(weight: float) -> None:
         raise ClimriskError(f"The weight of TO in TE is above 0 and at most 1, not {weight}.")
 
 
-def _combine_days(series: xr.DataArray, weight_by_lag: dict[int, float]) -> xr.DataArray:
-    rows = [rows_before(series, days=lag) for lag in weight_by_lag]
-    return along_time(_weighted_sum, series, rows=rows, weights=list(weight_by_lag.values()))
+def _combine(
+    series: xr.DataArray, weight_by_lag: dict[int, float], *, step: int = DAY_S
+) -> xr.DataArray:
+    weights = {lag * step: weight for lag, weight in weight_by_lag.items()}
+    return along_time(_weighted_sum, series, clock=lag_clock_of(series), weights=weights)
 
 
-def _weighted_sum(
-    values: np.ndarray, *, rows: list[np.ndarray], weights: list[float]
-) -> np.ndarray:
+def _weighted_sum(values: np.ndarray, *, clock: pd.Index, weights: dict[int, float]) -> np.ndarray:
     total = np.zeros(values.shape)
-    for each, weight in zip(rows, weights, strict=True):
-        total += weight * np.where(each >= 0, values[..., each], np.nan)
+    for lag, weight in weights.items():
+        rows = rows_before(clock, lag)
+        total += weight * np.where(rows >= 0, values[..., rows], np.nan)
     return total
 
 
-def _smooth(values: np.ndarray, *, rows: np.ndarray, weight: float) -> np.ndarray:
+def _smooth(values: np.ndarray, *, clock: pd.Index, weight: float) -> np.ndarray:
+    rows = rows_before(clock, DAY_S)
     present, continues = _runs(values, rows)
     carried = (1 - weight) * continues
     te = _solve_recurrence(np.where(present, (1 - carried) * values, 0), carried, rows)
     return np.where(present, te, np.nan)
 
 
-def _has_settled(values: np.ndarray, *, rows: np.ndarray, weight: float) -> np.ndarray:
+def _has_settled(values: np.ndarray, *, clock: pd.Index, weight: float) -> np.ndarray:
+    rows = rows_before(clock, DAY_S)
     present, continues = _runs(values, rows)
     share_of_start = _solve_recurrence(1.0 - continues, (1 - weight) * continues, rows)
     return present & ((share_of_start <= _SETTLED_SHARE) | (weight == 1))

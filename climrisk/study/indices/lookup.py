@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-import pandas as pd
 import xarray as xr
 
 from climrisk.calendar import Calendar
 from climrisk.errors import ClimriskError, suggest
+from climrisk.weather.periods import dates_spanned, first_of_month, monthly_statistic
 from climrisk.weather.stamps import TIME_DIMS, resolution_of, time_dim
 
 _TEMPERATURE = "'temperature' by the hour or the day"
@@ -63,16 +63,13 @@ def explain_absence(name: str, known: list[str]) -> str:
 
 
 def one_value_a_day(series: xr.DataArray, calendar: Calendar) -> xr.DataArray:
-    dim = time_dim(series)
-    if dim == "date":
+    if time_dim(series) == "date":
         return series
     if resolution_of(series) == "monthly":
-        months = series.indexes[dim].to_period("M")
-        dates = pd.date_range(months.min().start_time, months.max().end_time, unit="ns")
-        repeated = series.assign_coords({dim: months.to_timestamp()}).reindex(
-            {dim: dates.to_period("M").to_timestamp()}
-        )
-        return repeated.assign_coords({dim: dates}).rename({dim: "date"})
+        dates = dates_spanned(series, calendar)
+        repeated = monthly_statistic(series).reindex(month=first_of_month(dates))
+        repeated = repeated.assign_coords(month=dates.values).rename(month="date")
+        return repeated.rename(series.name).assign_attrs(series.attrs)
     at_peak = calendar.at_peak_hour(series)
     return at_peak.fillna(False).astype(bool) if series.dtype == bool else at_peak
 

@@ -101,14 +101,15 @@ class EnthalpyLatentDays(Index):
     of: str = "temperature"
     base: float = Field(25.6, ge=0, le=45)
     """In degC."""
-    reference_humidity_ratio: float | None = Field(None, ge=0, le=0.05)
-    """In kg per kg of dry air. By default the air's own."""
+    reference: Literal["cooled", "dried", "cooled_and_dried"] = "cooled"
+    humidity_ratio: float = Field(0.0116, ge=0, le=0.05)
+    """Of dried air, in kg of water per kg of dry air."""
 
 
 class DaylightHours(Index):
     kind: Literal["daylight_hours"]
     latitude: Latitude | None = None
-    sun_altitude: float = Field(-0.833, ge=-18, le=18)
+    sun_altitude: float = Field(-0.8333, ge=-18, le=18)
     """The height of the sun's centre at which day begins, in degrees."""
 
 
@@ -129,9 +130,41 @@ _KINDS: dict[str, type[Index]] = {
 STANDARD_INDICES: dict[str, dict[str, Any]] = {
     "to": {"kind": "trailing_mean"},
     "te": {"kind": "effective_temperature"},
+    "tw": {"kind": "lag_weighted"},
+    "moving_temperature": {"kind": "moving_average"},
+    "centred_temperature": {"kind": "moving_average", "centred": True},
+    "temperature_difference": {"kind": "difference"},
+    "daily_temperature": {"kind": "daily", "of": "temperature"},
+    "daily_temperature_min": {"kind": "daily", "of": "temperature", "statistic": "min"},
+    "daily_temperature_max": {"kind": "daily", "of": "temperature", "statistic": "max"},
+    **{
+        name: {"kind": name}
+        for name in (
+            "heating_degree_days",
+            "cooling_degree_days",
+            "relative_humidity",
+            "enthalpy_latent_days",
+            "daylight_hours",
+            "sunshine_hours",
+        )
+    },
+    **{
+        f"monthly_{name}": {"kind": "monthly", "of": name, "statistic": statistic}
+        for name, statistic in (
+            ("temperature", "mean"),
+            ("relative_humidity", "mean"),
+            ("wind_speed", "mean"),
+            ("heating_degree_days", "sum"),
+            ("cooling_degree_days", "sum"),
+            ("enthalpy_latent_days", "sum"),
+            ("precipitation", "sum"),
+            ("sunshine_hours", "sum"),
+        )
+    },
 }
 
-_RESERVED = ("time", "date", "month", "season", "dsn", "weekday", "holiday", "demand", "region")
+_DIMENSIONS = ("time", "date", "month", "region", "climate", "member")
+_RESERVED = (*_DIMENSIONS, "season", "dsn", "weekday", "holiday", "demand", "te_settled")
 
 
 def _as_its_kind(given: Any, handler: Any) -> Index:
