@@ -1,0 +1,187 @@
+"""The grammar of formulas: sums and products of factors, in Wilkinson and Rogers' notation."""
+
+import functools
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from climrisk.errors import ClimriskError
+from climrisk.models.expression import Categorical, Factor, parse_factor
+
+Term = tuple[Factor, ...]
+INTERCEPT: Term = ()
+
+_LONGEST = 4000
+_MOST_TERMS = 256
+_TOKEN = re.compile(r"\s*(?:([^\W\d][\w.]*)(\s*\()?|(\*\*|[\d.]+|\S))")
+_HINTS = {
+    "~": "Give the right-hand side alone, without the response and '~'.",
+    "**": "Put a power inside I(), as in I(dsn**2).",
+    "^": "Put a power inside I(), as in I(dsn**2).",
+    "/": "Put a ratio inside I(), as in I(a / b).",
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A checked formula. The intercept is the empty term, and comes first."""
+
+    text: str
+    terms: tuple[Term, ...]
+    references: dict[str, float | str]
+
+    @property
+    def factors(self) -> list[Factor]:
+        return list(dict.fromkeys(factor for term in self.terms for factor in term))
+
+    @property
+    def variables(self) -> set[str]:
+        return {name for factor in self.factors for name in factor.variables}
+
+    @property
+    def categories(self) -> list[str]:
+        return [factor.variable for factor in self.factors if isinstance(factor, Categorical)]
+
+
+def formula_variables(formula: str) -> set[str]:
+    """Check a formula against the grammar, and give the names of the variables that it uses."""
+    return parse_formula(formula).variables
+
+
+@functools.lru_cache(maxsize=256)
+def parse_formula(text: str) -> Formula:
+    try:
+        if len(text) > _LONGEST:
+            raise ClimriskError(f"It is longer than {_LONGEST} characters.")
+        tokens = list(_tokens(" ".join(text.split())))
+        terms = _Parser(tokens).formula()
+        return Formula(text, tuple(sorted(terms, key=bool)), _references(tokens))
+    except (ClimriskError, RecursionError) as error:
+        cause = error if isinstance(error, ClimriskError) else "It is nested too deeply."
+        raise ClimriskError(f"The formula '{text[:200]}' cannot be read.\n{cause}") from None
+
+
+def term_text(term: Term) -> str:
+    """A term as a formula would have it, less any reference level."""
+    texts = [f"C({f.variable})" if isinstance(f, Categorical) else f.label for f in term]
+    return ":".join(texts) or "1"
+
+
+def _tokens(text: str) -> Iterator[Factor | str]:
+    position = 0
+    while match := _TOKEN.match(text, position):
+        name, call, symbol = match.groups()
+        position = _closing(text, match.end()) if call else match.end()
+        yield parse_factor(text[match.start(1) : position]) if name else symbol
+
+
+def _closing(text: str, start: int) -> int:
+    depth = 1
+    for position in range(start, len(text)):
+        depth += {"(": 1, ")": -1}.get(text[position], 0)
+        if depth == 0:
+            return position + 1
+    raise ClimriskError("A bracket is never closed.")
+
+
+def _references(tokens: list[Factor | str]) -> dict[str, float | str]:
+    references: dict[str, float | str] = {}
+    for token in tokens:
+        if not isinstance(token, Categorical) or token.reference is None:
+            continue
+        if references.setdefault(token.variable, token.reference) != token.reference:
+            raise ClimriskError(f"C({token.variable}) has two reference levels. Give it one.")
+    return references
+
+
+class _Parser:
+    """Recursive descent: ':' binds tighter than '*', and '*' than '+' and '-'."""
+
+    def __init__(self, tokens: Iterable[Factor | str]) -> None:
+        self.tokens = deque(tokens)
+
+    def formula(self) -> list[Term]:
+        terms = self.sum([INTERCEPT])
+        if self.tokens:
+            raise _unexpected(self.tokens[0])
+        if not terms:
+            raise ClimriskError("It has no terms.")
+        return terms
+
+    def sum(self, terms: list[Term]) -> list[Term]:
+        sign: str | None = self.take("+", "-") or "+"
+        while sign:
+            if self.take("0"):
+                sign, operand = "-" if sign == "+" else "+", [INTERCEPT]
+            else:
+                operand = self.product()
+            terms = _distinct(terms + operand) if sign == "+" else _without(terms, operand)
+            sign = self.take("+", "-")
+            if sign == "+" and self.take("-"):
+                sign = "-"
+        return terms
+
+    def product(self) -> list[Term]:
+        terms = self.interaction()
+        while self.take("*"):
+            right = self.interaction()
+            terms = _distinct(terms + right + _crossed(terms, right))
+        return terms
+
+    def interaction(self) -> list[Term]:
+        terms = self.atom()
+        while self.take(":"):
+            terms = _crossed(terms, self.atom())
+        return terms
+
+    def atom(self) -> list[Term]:
+        if not self.tokens:
+            raise ClimriskError("A term is missing at its end.")
+        token = self.tokens.popleft()
+        if not isinstance(token, str):
+            return [(token,)]
+        if token == "1":
+            return [INTERCEPT]
+        if token != "(":
+            raise _unexpected(token)
+        terms = self.sum([])
+        if self.take(")"):
+            return terms
+        if self.tokens:
+            raise _unexpected(self.tokens[0])
+        raise ClimriskError("A bracket is never closed.")
+
+    def take(self, *symbols: str) -> str | None:
+        return str(self.tokens.popleft()) if self.tokens and self.tokens[0] in symbols else None
+
+
+def _without(terms: list[Term], removed: list[Term]) -> list[Term]:
+    present = {frozenset(term) for term in terms}
+    for term in removed:
+        if term and frozenset(term) not in present:
+            raise ClimriskError(
+                f"'- {term_text(term)}' removes a term that is not there. "
+                "Put a difference inside I(), as in I(a - b)."
+            )
+    gone = {frozenset(term) for term in removed}
+    return [term for term in terms if frozenset(term) not in gone]
+
+
+def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
+    return _distinct([tuple(dict.fromkeys(a + b)) for a in left for b in right])
+
+
+def _distinct(terms: list[Term]) -> list[Term]:
+    first: dict[frozenset, Term] = {}
+    for term in terms:
+        first.setdefault(frozenset(term), term)
+    if len(first) > _MOST_TERMS:
+        raise ClimriskError(f"It expands to more than {_MOST_TERMS} terms.")
+    return list(first.values())
+
+
+def _unexpected(token: Factor | str) -> ClimriskError:
+    text = token if isinstance(token, str) else term_text((token,))
+    hint = _HINTS.get(text, "Join terms with + - * or :, and put arithmetic inside I().")
+    return ClimriskError(f"'{text}' is out of place. {hint}")
