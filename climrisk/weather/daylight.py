@@ -23,9 +23,11 @@ def daylight_hours(
 
     24 / π · arccos((sin a − sin φ sin δ) / (cos φ cos δ)) at latitude φ and declination δ:
     24 in polar day and 0 in polar night. The default altitude a gives sunrise to sunset as
-    almanacs print them; −6 adds civil twilight. Source: Forsythe et al. (1995), the CBM model.
+    almanacs print them; −6 adds civil twilight. δ is that of noon UTC, by the Astronomical
+    Almanac's low-precision formulae for the sun.
     """
-    angle = _sunset_angle(_radians(latitude), _declination(_day_of_year(dates)), sun_altitude)
+    declination, _ = _sun(dates)
+    angle = _sunset_angle(_radians(latitude), declination, sun_altitude)
     return labelled(
         24 / np.pi * angle, "daylight_hours", "Daylight hours", units="h", sun_altitude=sun_altitude
     )
@@ -56,10 +58,8 @@ def sunshine_hours(
         require_hourly(solar_radiation, "An estimate of sunshine")
     radiation = in_units(solar_radiation, "W m-2")
     dates = dates_spanned(radiation, calendar or Calendar())
-    above, length = (
-        _above_the_atmosphere(dates, latitude),
-        daylight_hours(dates, latitude, sun_altitude=0),
-    )
+    above = _above_the_atmosphere(dates, latitude)
+    length = daylight_hours(dates, latitude, sun_altitude=0)
     if found == "monthly":
         radiation, above = monthly_statistic(radiation), monthly_statistic(above)
         length = monthly_statistic(length, "sum")
@@ -73,19 +73,26 @@ def sunshine_hours(
 
 def _above_the_atmosphere(dates: pd.DatetimeIndex, latitude: xr.DataArray | float) -> xr.DataArray:
     """The day's mean radiation on level ground with no air above it, in W m-2."""
-    day, phi = _day_of_year(dates), _radians(latitude)
-    delta = _declination(day)
+    phi = _radians(latitude)
+    delta, distance = _sun(dates)
     sunset = _sunset_angle(phi, delta, 0)
-    nearness = 1 + 0.033 * ufuncs.cos(2 * np.pi * day / 365)
     steady = ufuncs.sin(delta) * ufuncs.sin(phi) * sunset
     turning = ufuncs.cos(delta) * ufuncs.cos(phi) * ufuncs.sin(sunset)
-    return _SOLAR_CONSTANT / np.pi * nearness * (steady + turning)
+    return _SOLAR_CONSTANT / np.pi / distance**2 * (steady + turning)
 
 
-def _day_of_year(dates: xr.DataArray | pd.DatetimeIndex) -> xr.DataArray:
+def _sun(dates: xr.DataArray | pd.DatetimeIndex) -> tuple[xr.DataArray, xr.DataArray]:
+    """Its declination in radians and its distance in astronomical units, at noon UTC."""
     if not isinstance(dates, xr.DataArray):
         dates = xr.Dataset(coords={"date": pd.DatetimeIndex(dates).as_unit("ns").values})["date"]
-    return dates.dt.dayofyear
+    if dates.dtype.kind != "M":
+        raise ClimriskError("Daylight needs dates of the standard calendar, as datetime64.")
+    days = (dates.dt.floor("D") - np.datetime64("2000-01-01")) / np.timedelta64(1, "D")
+    anomaly = ufuncs.deg2rad(357.528 + 0.9856003 * days)
+    ahead = 1.915 * ufuncs.sin(anomaly) + 0.020 * ufuncs.sin(2 * anomaly)
+    longitude = ufuncs.deg2rad(280.460 + 0.9856474 * days + ahead)
+    declination = ufuncs.arcsin(np.sin(np.deg2rad(23.439)) * ufuncs.sin(longitude))
+    return declination, 1.00014 - 0.01671 * ufuncs.cos(anomaly)
 
 
 def _radians(latitude: xr.DataArray | float) -> xr.DataArray:
@@ -93,11 +100,6 @@ def _radians(latitude: xr.DataArray | float) -> xr.DataArray:
     if degrees.chunks is None and (abs(degrees) > 90).any():
         raise ClimriskError("A latitude lies outside −90 to 90. Give degrees north.")
     return ufuncs.deg2rad(degrees)
-
-
-def _declination(day: xr.DataArray) -> xr.DataArray:
-    revolution = 0.2163108 + 2 * ufuncs.arctan(0.9671396 * ufuncs.tan(0.0086 * (day - 186)))
-    return ufuncs.arcsin(0.39795 * ufuncs.cos(revolution))
 
 
 def _sunset_angle(phi: xr.DataArray, delta: xr.DataArray, altitude: float) -> xr.DataArray:

@@ -10,6 +10,7 @@ import xarray as xr
 from climrisk.calendar import DAY, HOUR, Calendar
 from climrisk.errors import ClimriskError, suggest
 from climrisk.weather.stamps import (
+    DIFFERENCE,
     along_time,
     clock_of,
     in_seconds,
@@ -69,7 +70,7 @@ def daily_statistic(
         starts, ends = calendar.day_starts(dates), calendar.day_starts(dates + DAY)
         daily = _over_spans(series, starts, ends, dates, statistic)
         long_name = f"Daily {statistic} of {name_of(series)}"
-    return labelled(daily, f"daily_{series.name or statistic}", long_name, **units_of(series))
+    return labelled(daily, f"daily_{statistic}", long_name, **_units(series, statistic))
 
 
 def monthly_statistic(
@@ -77,11 +78,16 @@ def monthly_statistic(
 ) -> xr.DataArray:
     """On `month` (its first day): the mean, sum, minimum or maximum over its local days.
 
-    A mean is that of the daily means. Monthly values pass through as they are.
+    A mean is that of the daily means. A monthly value is taken as the month's mean or sum.
     """
     _check(statistic)
     found = resolution_of(series)
     if found == "monthly":
+        if statistic in ("min", "max"):
+            raise ClimriskError(
+                f"A monthly {statistic} needs hourly or daily values, and {name_of(series)} is "
+                "monthly."
+            )
         dim = time_dim(series)
         monthly = series.assign_coords({dim: first_of_month(_datetimes(series))})
         monthly = monthly if dim == "month" else monthly.rename({dim: "month"})
@@ -93,7 +99,7 @@ def monthly_statistic(
         months = pd.date_range(first, last, freq="MS", unit="ns", name="month")
         monthly = _over_spans(daily, months, months.shift(1), months, statistic)
     long_name = f"Monthly {statistic}: {series.attrs.get('long_name', name_of(series))}"
-    return labelled(monthly, f"monthly_{series.name or statistic}", long_name, **units_of(series))
+    return labelled(monthly, f"monthly_{statistic}", long_name, **_units(series, statistic))
 
 
 def dates_spanned(series: xr.DataArray, calendar: Calendar) -> pd.DatetimeIndex:
@@ -113,6 +119,12 @@ def first_of_month(stamps: pd.DatetimeIndex) -> np.ndarray:
 def _check(statistic: str) -> None:
     if statistic not in _UFUNCS:
         raise ClimriskError(f"'{statistic}' is not a statistic. {suggest(statistic, _UFUNCS)}")
+
+
+def _units(series: xr.DataArray, statistic: str) -> dict[str, str]:
+    units = units_of(series)
+    # A sum of temperatures is no longer a point on the scale.
+    return units | DIFFERENCE if statistic == "sum" and "units_metadata" in units else units
 
 
 def _datetimes(series: xr.DataArray) -> pd.DatetimeIndex:

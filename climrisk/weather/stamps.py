@@ -44,8 +44,7 @@ def time_dim(series: xr.DataArray) -> str:
 def resolution_of(series: xr.DataArray) -> Literal["hourly", "daily", "monthly"]:
     dim = time_dim(series)
     if dim == "time":
-        stamps = series.indexes[dim]
-        return resolution(stamps if stamps.is_monotonic_increasing else stamps.sort_values())
+        return resolution(pd.to_datetime([0, step_of(clock_of(series))], unit="s"))
     return "daily" if dim == "date" else "monthly"
 
 
@@ -93,7 +92,7 @@ def step_of(clock: pd.Index) -> int:
 
 
 def in_seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
-    return stamps.values.astype("datetime64[s]").view(np.int64)
+    return stamps.asi8 // (np.timedelta64(1, "s") // np.timedelta64(1, stamps.unit))
 
 
 def along_time(

@@ -71,10 +71,11 @@ def effective_temperature_settled(te: xr.DataArray, *, weight: float = 0.5) -> x
 
 
 def lag_weighted_mean(
-    series: xr.DataArray, *, weights: Sequence[float] = (0.5, 0.3, 0.2)
+    series: xr.DataArray, *, weights: Sequence[float] = (0.5, 0.3, 0.2), skip_missing: bool = False
 ) -> xr.DataArray:
     """TW(d) = Σ weights[k] · x(d − k days) / Σ weights. NaN if any of those days is missing.
 
+    With `skip_missing`, earlier days that are missing drop out of both sums.
     Source: the Edinburgh report on peak demand, section 3.2.2, whose weights are the default.
     """
     if not len(weights) or min(weights) < 0 or not sum(weights) > 0:
@@ -83,8 +84,14 @@ def lag_weighted_mean(
             "starting with today's."
         )
     shares = {lag: weight / sum(weights) for lag, weight in enumerate(weights) if weight}
+    if skip_missing:
+        share_present = _combine(series.notnull(), shares, absent=0)
+        total = _combine(series.fillna(0), shares, absent=0)
+        mean = total / share_present.where(series.notnull() & (share_present > 0))
+    else:
+        mean = _combine(series, shares)
     long_name = f"Mean of {name_of(series)} weighted over {len(weights)} days"
-    return labelled(_combine(series, shares), "tw", long_name, **units_of(series))
+    return labelled(mean, "tw", long_name, **units_of(series))
 
 
 def moving_average(
@@ -121,17 +128,25 @@ def _check_weight(weight: float) -> None:
 
 
 def _combine(
-    series: xr.DataArray, weight_by_lag: dict[int, float], *, step: int = DAY_S
+    series: xr.DataArray,
+    weight_by_lag: dict[int, float],
+    *,
+    step: int = DAY_S,
+    absent: float = np.nan,
 ) -> xr.DataArray:
     weights = {lag * step: weight for lag, weight in weight_by_lag.items()}
-    return along_time(_weighted_sum, series, clock=lag_clock_of(series), weights=weights)
+    return along_time(
+        _weighted_sum, series, clock=lag_clock_of(series), weights=weights, absent=absent
+    )
 
 
-def _weighted_sum(values: np.ndarray, *, clock: pd.Index, weights: dict[int, float]) -> np.ndarray:
+def _weighted_sum(
+    values: np.ndarray, *, clock: pd.Index, weights: dict[int, float], absent: float
+) -> np.ndarray:
     total = np.zeros(values.shape)
     for lag, weight in weights.items():
         rows = rows_before(clock, lag)
-        total += weight * np.where(rows >= 0, values[..., rows], np.nan)
+        total += weight * np.where(rows >= 0, values[..., rows], absent)
     return total
 
 

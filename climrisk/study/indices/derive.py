@@ -13,6 +13,17 @@ from climrisk.weather.stamps import DIFFERENCE, ON_SCALE, labelled
 from climrisk.weather.temperature import effective_temperature_settled
 
 _TEMPERATURES = ("temperature", "temperature_min", "temperature_max", "dew_point", "to", "te", "tw")
+_DEGREE_DAYS = ("heating_degree_days", "cooling_degree_days")
+# What a ready-made column of each name is taken to hold, unless it says otherwise.
+_USUAL_ATTRS = {
+    **dict.fromkeys(_TEMPERATURES, {"units": "degC"} | ON_SCALE),
+    **dict.fromkeys(_DEGREE_DAYS, {"units": "degC d"} | DIFFERENCE),
+    "temperature_anomaly": {"units": "degC"} | DIFFERENCE,
+    "relative_humidity": {"units": "%"},
+    "precipitation": {"units": "mm"},
+    "sunshine_hours": {"units": "h"},
+    "wind_speed": {"units": "m s-1"},
+}
 
 
 def derive_indices(reduced: xr.Dataset, section: IndicesSection, calendar: Calendar) -> xr.Dataset:
@@ -21,7 +32,7 @@ def derive_indices(reduced: xr.Dataset, section: IndicesSection, calendar: Calen
     A ready-made column wins over the standard index of its name. Dask input stays lazy.
     """
     _check_clashes(reduced, section)
-    derivation = _Derivation(_with_temperatures_marked(reduced), section, calendar)
+    derivation = _Derivation(_with_usual_attrs(reduced), section, calendar)
     for name in section.stated:
         derivation.series(name)
     for name in STANDARD_INDICES:
@@ -73,7 +84,7 @@ class _Derivation:
             raise ClimriskError(f"It is defined in a circle: {circle}. Change an 'of'.")
         self._pending.append(name)
         try:
-            return build(self._definitions[name], self._inputs).rename(name)
+            return _in_usual_units(build(self._definitions[name], self._inputs).rename(name))
         except ClimriskError as error:
             if name not in self._stated and not set(self._pending) & set(self._stated):
                 raise
@@ -96,11 +107,16 @@ def _check_clashes(reduced: xr.Dataset, section: IndicesSection) -> None:
             )
 
 
-def _with_temperatures_marked(reduced: xr.Dataset) -> xr.Dataset:
-    marks = dict.fromkeys(_TEMPERATURES, ON_SCALE) | {"temperature_anomaly": DIFFERENCE}
-    marked = {
-        name: reduced[name].assign_attrs({"units": "degC"} | mark | reduced[name].attrs)
-        for name, mark in marks.items()
+def _in_usual_units(index: xr.DataArray) -> xr.DataArray:
+    """A `to` made from columns with no stated units is a temperature all the same."""
+    unstated = index.attrs["units"] == "1"
+    return index.assign_attrs(_USUAL_ATTRS.get(str(index.name), {})) if unstated else index
+
+
+def _with_usual_attrs(reduced: xr.Dataset) -> xr.Dataset:
+    described = {
+        name: reduced[name].assign_attrs(usual | reduced[name].attrs)
+        for name, usual in _USUAL_ATTRS.items()
         if name in reduced
     }
-    return reduced.assign(marked)
+    return reduced.assign(described)

@@ -87,7 +87,9 @@ def _window_mean(index: recipe.WindowMean, inputs: Inputs) -> xr.DataArray:
 
 @build.register
 def _lag_weighted(index: recipe.LagWeighted, inputs: Inputs) -> xr.DataArray:
-    return temperature.lag_weighted_mean(inputs.days(index.of), weights=index.weights)
+    return temperature.lag_weighted_mean(
+        inputs.days(index.of), weights=index.weights, skip_missing=index.skip_missing
+    )
 
 
 @build.register
@@ -100,6 +102,26 @@ def _moving_average(index: recipe.MovingAverage, inputs: Inputs) -> xr.DataArray
 @build.register
 def _difference(index: recipe.Difference, inputs: Inputs) -> xr.DataArray:
     return temperature.daily_difference(inputs.days(index.of), days=index.days)
+
+
+@build.register
+def _first_available(index: recipe.FirstAvailable, inputs: Inputs) -> xr.DataArray:
+    first, *others = (inputs.series(name) for name in index.of)
+    filled = first
+    for other in others:
+        same_steps = (time_dim(other), resolution_of(other)) == (
+            time_dim(first),
+            resolution_of(first),
+        )
+        if not same_steps or units_of(other)["units"] != units_of(first)["units"]:
+            raise ClimriskError(
+                f"{name_of(other)} cannot fill gaps in {name_of(first)}, as their time steps or "
+                "units differ. Give series of one kind."
+            )
+        filled = filled.combine_first(other)
+    return labelled(
+        filled, "filled", f"First available of {', '.join(index.of)}", **units_of(first)
+    )
 
 
 @build.register

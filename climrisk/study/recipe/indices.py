@@ -3,7 +3,7 @@
 import keyword
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import ConfigDict, Field, SerializeAsAny, WrapValidator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, SerializeAsAny, model_validator
 
 from climrisk.errors import suggest
 from climrisk.study.recipe.base import Section
@@ -49,6 +49,8 @@ class LagWeighted(Index):
     of: str = "to"
     weights: list[Annotated[float, Field(ge=0)]] = Field([0.5, 0.3, 0.2], max_length=366)
     """Today's first."""
+    skip_missing: bool = False
+    """Whether to do without earlier days that are missing."""
 
     @model_validator(mode="after")
     def _has_weight(self) -> Self:
@@ -75,6 +77,12 @@ class Difference(Index):
     kind: Literal["difference"]
     of: str = "to"
     days: Days = 1
+
+
+class FirstAvailable(Index):
+    kind: Literal["first_available"]
+    of: list[str] = Field(min_length=2)
+    """Series of one quantity: each fills the gaps of those before it."""
 
 
 class Statistic(Index):
@@ -167,10 +175,11 @@ _DIMENSIONS = ("time", "date", "month", "region", "climate", "member")
 _RESERVED = (*_DIMENSIONS, "season", "dsn", "weekday", "holiday", "demand", "te_settled")
 
 
-def _as_its_kind(given: Any, handler: Any) -> Index:
-    if not isinstance(given, dict):
-        raise ValueError("expected a mapping, such as {kind: moving_average, of: to, days: 7}.")
-    name, kind = given["name"], given["options"].get("kind")
+def _as_its_kind(given: tuple[str, Any]) -> Index:
+    name, options = given
+    if name in STANDARD_INDICES and not isinstance(options, dict):
+        raise ValueError("expected a mapping of options, each with its name.")
+    kind = options.get("kind") if isinstance(options, dict) else None
     if kind is None:
         raise ValueError(
             f"unknown key '{name}'. {suggest(name, [*STANDARD_INDICES, 'latitude'])} "
@@ -184,14 +193,14 @@ def _as_its_kind(given: Any, handler: Any) -> Index:
         )
     if name in _RESERVED:
         raise ValueError(f"'{name}' has another meaning in a study. Choose another name.")
-    return _KINDS[kind].model_validate(given["options"])
+    return _KINDS[kind].model_validate(options)
 
 
 class IndicesSection(Section):
     """Every key but `latitude` names an index: a standard one, or a new one with its `kind`."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Annotated[SerializeAsAny[Index], WrapValidator(_as_its_kind)]]
+    __pydantic_extra__: dict[str, Annotated[SerializeAsAny[Index], BeforeValidator(_as_its_kind)]]
 
     latitude: Latitude | None = None
     """For daylight and sunshine, in degrees north. By default the weights' centre."""
@@ -202,7 +211,10 @@ class IndicesSection(Section):
         """Any name may be a key here, so each is judged along with its options."""
         if not isinstance(given, dict):
             return {} if given is None else given
-        return {str(name): _with_defaults(str(name), each) for name, each in given.items()}
+        return {
+            str(name): each if name == "latitude" else _with_defaults(str(name), each)
+            for name, each in given.items()
+        }
 
     @property
     def stated(self) -> dict[str, Index]:
@@ -217,9 +229,10 @@ class IndicesSection(Section):
 
 
 def _with_defaults(name: str, options: Any) -> Any:
-    if name == "latitude" or not isinstance(options, dict | None):
-        return options
+    """The options over a standard index's own, paired with the name for `_as_its_kind`."""
+    if not isinstance(options, dict | None):
+        return name, options
     options, standard = options or {}, STANDARD_INDICES.get(name, {})
     if options.get("kind", standard.get("kind")) == standard.get("kind"):
         options = standard | options
-    return {"name": name, "options": options}
+    return name, options
