@@ -1,0 +1,60 @@
+"""What a scan learns: where each run of values lies, and what its file says of it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from climrisk.io.grids.sources import Source
+from climrisk.io.grids.space import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Enough for a worker to read one quantity on (time, y, x)."""
+
+    source: Source
+    names: tuple[str, ...]  # in the file; several are added up
+    quantity: str
+    units: str
+    axes: tuple[str | int, ...]  # for each stored axis: "time", "y", "x" or the index to take
+    rows: np.ndarray  # where the file keeps each canonical row
+    columns: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A layer's place in time, in space and in an ensemble."""
+
+    layer: Layer
+    grid: Grid
+    product: str
+    calendar: str
+    stamps: np.ndarray  # as written, or the starts of the time bounds
+    positions: np.ndarray  # of each stamp: an index, or in GRIB a byte offset
+    provisional: np.ndarray  # for each stamp: is it ERA5T?
+    step: int | None  # the smallest in the file, or the one that it declares
+    lengths: np.ndarray | None = None  # from the time bounds
+    statistic: str = ""  # over time, by CF or GRIB: "mean", "sum", "accum", "instant"...
+    member: int | str | None = None
+    is_ensemble: bool = False
+
+    def where(self, keep: np.ndarray) -> "Field":
+        return replace(
+            self,
+            stamps=self.stamps[keep],
+            positions=self.positions[keep],
+            provisional=self.provisional[keep],
+            lengths=None if self.lengths is None else self.lengths[keep],
+        )
+
+
+@dataclass
+class Header:
+    source: Source
+    fields: list[Field] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
+    refusals: dict[str, str] = field(default_factory=dict)  # why a quantity cannot be had
+    is_synthetic: bool = False
+
+    def refuse(self, quantity: str, name: str, reason: object) -> None:
+        self.refusals.setdefault(quantity, f"{self.source}: '{name}' cannot be used: {reason}.")

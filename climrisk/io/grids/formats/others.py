@@ -1,0 +1,66 @@
+"""Through xarray: Zarr, and what only the netCDF library reads (HDF4, unusual compression)."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from climrisk.errors import ClimriskError
+from climrisk.io.grids.formats.base import Container, Key
+from climrisk.io.grids.sources import Source
+from climrisk.io.paths import is_url
+
+_RAW: dict[str, Any] = {"decode_cf": False, "chunks": None, "create_default_indexes": False}
+_NETCDF_LOCK = threading.Lock()
+
+
+class _Variable:
+    def __init__(self, variable: xr.Variable) -> None:
+        self._variable = variable
+        self.dims = tuple(map(_without_grid_name, variable.dims))
+        self.shape, self.attrs = variable.shape, variable.attrs
+
+    def read(self, key: Key) -> np.ndarray:
+        return np.array(self._variable[key].values)
+
+
+def _without_grid_name(name: object) -> str:
+    return str(name).removesuffix(":EOSGRID")
+
+
+@contextlib.contextmanager
+def open_container(source: Source) -> Iterator[Container]:
+    with _open_zarr(source) if source.format == "Zarr" else _open_netcdf(source) as dataset:
+        variables = {name: _Variable(each) for name, each in dataset.variables.items()}
+        yield Container({_without_grid_name(k): v for k, v in variables.items()}, dataset.attrs)
+
+
+def _open_zarr(source: Source) -> xr.Dataset:
+    # Left to choose, xarray warns about a store whose metadata is not consolidated.
+    try:
+        return xr.open_zarr(source.path, consolidated=True, **_RAW)
+    except ValueError:
+        return xr.open_zarr(source.path, consolidated=False, **_RAW)
+
+
+@contextlib.contextmanager
+def _open_netcdf(source: Source) -> Iterator[xr.Dataset]:
+    target: Any = source.path
+    if source.member or is_url(source.path):
+        with source.open() as stream:
+            target = memoryview(stream.read())
+    with _NETCDF_LOCK:
+        try:
+            dataset = xr.open_dataset(target, engine="netcdf4", **_RAW)
+        except OSError as error:
+            if source.format != "HDF4":
+                raise
+            raise ClimriskError(
+                f"{source}: is HDF4, which this build of netCDF4 cannot open ({error.strerror}).\n"
+                "Install netcdf4 from conda-forge, or convert the file to NetCDF."
+            ) from error
+        with dataset:
+            yield dataset

@@ -1,0 +1,269 @@
+"""Work out from a file's header which weather it holds, and how that is laid out."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from climrisk.errors import ClimriskError
+from climrisk.io.grids import clock, limits, quantities, space
+from climrisk.io.grids.blocks import has_values
+from climrisk.io.grids.fields import Field, Header, Layer
+from climrisk.io.grids.formats import open_container
+from climrisk.io.grids.formats.base import Container, Variable, read_values, text, whole
+from climrisk.io.grids.products import identify_product
+from climrisk.io.grids.sources import Source, blaming
+
+_TIMES = ("valid_time", "TIME", "time", "Time", "date", "t")
+_MEMBERS = ("number", "ensemble_member", "realization", "member", "member_id", "ensemble", "sample")
+_LEVELS = re.compile(r"p?lev(el)?|(pressure|model)_level|isobaric.*|hybrid|depth.*|pressure")
+_FREQUENCIES = {"day": clock.DAY, "mon": 31 * clock.DAY}
+_ATLITE_RADIATION = ("influx_direct", "influx_diffuse")
+_FINAL = 1
+
+
+@dataclass(frozen=True)
+class _Times:
+    dims: tuple[str, ...]
+    stamps: np.ndarray
+    lengths: np.ndarray | None
+    calendar: str
+    step: int | None
+
+
+def read_header(source: Source) -> Header:
+    with blaming(source):
+        if source.format == "GRIB":
+            from climrisk.io.grids.formats import grib
+
+            return grib.read_header(source)
+        with open_container(source) as file:
+            return _Survey(source, file).header()
+
+
+class _Survey:
+    """One open file. What its variables share is worked out once."""
+
+    def __init__(self, source: Source, file: Container) -> None:
+        self.source, self.file = source, Container(dict(file.variables), file.attrs)
+        self.variables = self.file.variables
+        self._places: dict[tuple[str, ...], tuple[space.Grid, dict[str, str], str]] = {}
+        self._times: dict[str, _Times] = {}
+        self._provisional: dict[tuple[str, ...], np.ndarray] = {}
+
+    def header(self) -> Header:
+        synthetic = text(self.file.attrs, "synthetic").casefold()
+        header = Header(self.source, is_synthetic=synthetic not in ("", "0", "0.0", "false", "no"))
+        taken: set[str] = set()
+        for quantity, names in self._candidates(header):
+            try:
+                quantity = self._refined(quantity, self.variables[names[0]])
+                if quantity not in taken:
+                    header.fields += list(self._fields(quantity, names))
+                    taken.add(quantity)
+            except ValueError as reason:
+                header.refuse(quantity, names[0], reason)
+        header.refusals = {k: v for k, v in header.refusals.items() if k not in taken}
+        return header
+
+    def _candidates(self, header: Header) -> list[tuple[str, tuple[str, ...]]]:
+        found = []
+        for name, variable in self.variables.items():
+            if not variable.shape or variable.dims == (name,):
+                continue
+            if match := quantities.recognise(name, variable.attrs):
+                found.append((match[1], match[0], name))
+            elif len(variable.shape) > 2:
+                header.unused.append(name)
+        candidates: list = [(quantity, (name,)) for _, quantity, name in sorted(found)]
+        if all(name in self.variables for name in _ATLITE_RADIATION):
+            candidates.append(("solar_radiation", _ATLITE_RADIATION))
+        return candidates
+
+    def _refined(self, quantity: str, variable: Variable) -> str:
+        height = 0.0
+        for name in (*variable.dims, *text(variable.attrs, "coordinates").split()):
+            if _LEVELS.fullmatch(name):
+                raise ValueError(f"it lies on levels ('{name}'). Use single-level data")
+            coordinate = self.variables.get(name)
+            # xarray lists a scalar height on every variable, even when it is only the wind's.
+            is_own = name in variable.dims or not quantity.startswith("temperature")
+            if coordinate and is_own and name == "height" and math.prod(coordinate.shape) == 1:
+                height = read_values(coordinate).item()
+        anomaly = quantities.says_anomaly(self.file.attrs)
+        return quantities.refine(quantity, variable.attrs, height=height, anomaly=anomaly)
+
+    def _fields(self, quantity: str, names: tuple[str, ...]) -> Iterator[Field]:
+        """A field for each index of the dimensions beside time and space."""
+        variable = self.variables[names[0]]
+        sizes = dict(zip(variable.dims, variable.shape, strict=True))
+        grid, roles, product = self._place(variable)
+        times = self._time(variable, quantity)
+        if any(
+            sizes[dim] != size for dim, size in zip(times.dims, times.stamps.shape, strict=True)
+        ):
+            raise EOFError(f"'{names[0]}' and its time axis differ in length")
+        roles = roles | dict.fromkeys(times.dims[:1], "time")
+        others = {dim: size for dim, size in sizes.items() if dim not in roles}
+        self._check_others(others, times)
+        units = self._units(quantity, variable, product)
+        statistic = _statistic(variable)
+        for indices in np.ndindex(*others.values()):
+            at = dict(zip(others, indices, strict=True))
+            axes = tuple(roles.get(dim) or at[dim] for dim in variable.dims)
+            along = tuple(at.get(dim, slice(None)) for dim in times.dims)
+            stamps = np.atleast_1d(times.stamps[along])
+            field = Field(
+                Layer(self.source, names, quantity, units, axes, grid.y.order, grid.x.order),
+                grid,
+                product,
+                times.calendar,
+                stamps,
+                positions=np.arange(len(stamps)),
+                provisional=np.broadcast_to(self._is_provisional(at, times), stamps.shape),
+                step=times.step or self._declared_step(statistic),
+                lengths=None if times.lengths is None else np.atleast_1d(times.lengths[along]),
+                statistic=statistic,
+                member=self._member(at),
+                is_ensemble=any(dim in _MEMBERS for dim in at),
+            )
+            field = self._without_padding(self._within_validity(field), at, times)
+            if len(field.stamps):
+                yield field
+
+    def _check_others(self, others: dict[str, int], times: _Times) -> None:
+        for dim, size in others.items():
+            if size > 1 and dim not in (*_MEMBERS, "expver", *times.dims):
+                raise ValueError(f"it has a dimension '{dim}' of {size}. Select one of them first")
+        layers = math.prod(others.values())
+        limits.check(layers, limits.LAYERS, "members", place=self.source, cure="Select fewer.")
+
+    def _place(self, variable: Variable) -> tuple[space.Grid, dict[str, str], str]:
+        if variable.dims not in self._places:
+            longest = max(variable.shape)
+            limits.check(
+                longest, limits.STEPS, "points on an axis", place=self.source, cure="Split it."
+            )
+            grid, roles = space.locate(self.file, variable)
+            cells = math.prod(grid.shape)
+            limits.check(cells, limits.CELLS, "cells", place=self.source, cure="Crop the grid.")
+            self._places[variable.dims] = grid, roles, identify_product(self.file, grid)
+        return self._places[variable.dims]
+
+    def _units(self, quantity: str, variable: Variable, product: str) -> str:
+        given = text(variable.attrs, "units") or quantities.assumed_units(quantity, product)
+        try:
+            quantities.convert(1.0, quantity, given)
+        except ClimriskError as error:
+            raise ValueError(f"its units, '{given}', are not those of {quantity}") from error
+        return given
+
+    def _time(self, variable: Variable, quantity: str) -> _Times:
+        if 0 in variable.shape:
+            raise EOFError("it holds no time steps")
+        for name in (*_TIMES, *variable.dims):
+            coordinate = self.variables.get(name)
+            if not coordinate or not set(coordinate.dims) <= set(variable.dims):
+                continue
+            # A scalar left over from a selection says nothing of a series.
+            if not coordinate.dims and set(variable.dims) & set(_TIMES):
+                continue
+            if name in _TIMES or " since " in text(coordinate.attrs, "units"):
+                if name not in self._times:
+                    self._times[name] = self._decode(name, coordinate)
+                return self._times[name]
+        if quantity == "temperature_anomaly":
+            raise ValueError(
+                "it is a map of anomalies with no time axis, so it gives no series. "
+                "Give its mean as a climate's `temperature_change`"
+            )
+        raise ValueError("it has no time coordinate. Download it again with its coordinates")
+
+    def _decode(self, name: str, coordinate: Variable) -> _Times:
+        edges = self.variables.get(text(coordinate.attrs, "bounds"))
+        lengths = None
+        try:
+            stamps, calendar = clock.decode(read_values(coordinate), coordinate.attrs)
+            if edges and edges.shape == (*coordinate.shape, 2):
+                attrs = {**coordinate.attrs, **edges.attrs}
+                bounds = np.sort(clock.decode(read_values(edges), attrs)[0])
+                if (bounds[..., 1] > bounds[..., 0]).all():
+                    stamps, lengths = bounds[..., 0], bounds[..., 1] - bounds[..., 0]
+        except ValueError as reason:
+            raise ClimriskError(
+                f"{self.source}: the time axis '{name}' cannot be read: {reason}. "
+                "Correct it, or download the file again."
+            ) from reason
+        step = clock.smallest_step(stamps) or (None if lengths is None else int(lengths.max()))
+        return _Times(coordinate.dims, np.asarray(stamps), lengths, calendar, step)
+
+    def _declared_step(self, statistic: str) -> int | None:
+        is_monthly = statistic in clock.MONTHLY_MEANS or re.match(
+            r"M2[TI]M|MA[TI]M", text(self.file.attrs, "ShortName")
+        )
+        return _FREQUENCIES.get("mon" if is_monthly else text(self.file.attrs, "frequency"))
+
+    def _member(self, at: dict[str, int]) -> int | str | None:
+        for dim in _MEMBERS:
+            if dim in at:
+                return _labels(self.variables[dim])[at[dim]] if dim in self.variables else at[dim]
+        for name in ("variant_label", "driving_variant_label", "driving_model_ensemble_member"):
+            if label := text(self.file.attrs, name):
+                return label
+        return None
+
+    def _is_provisional(self, at: dict[str, int], times: _Times) -> np.ndarray:
+        expver = self.variables.get("expver")
+        if expver is None:
+            return np.array(False)
+        if expver.dims not in self._provisional:
+            labels = expver.read(whole(expver))
+            if labels.dtype == "S1":
+                labels = labels[..., -1]
+            self._provisional[expver.dims] = labels.astype(float) > _FINAL
+        flags = self._provisional[expver.dims]
+        if "expver" in at:
+            return flags[at["expver"]]
+        return flags if flags.shape == times.stamps.shape[:1] else flags.any()
+
+    def _within_validity(self, field: Field) -> Field:
+        """An ARCO store's time axis runs far beyond its data."""
+        if "valid_time_start" not in self.file.attrs:
+            return field
+        start, stop, last = (
+            np.datetime64(text(self.file.attrs, name)[:10] or "NaT", "D")
+            for name in ("valid_time_start", "valid_time_stop", "valid_time_stop_era5t")
+        )
+        days = field.stamps.astype("datetime64[s]").astype("datetime64[D]")
+        field = replace(field, provisional=days > stop)
+        return field.where((days >= start) & ~(days > np.fmax(stop, last)))
+
+    def _without_padding(self, field: Field, at: dict[str, int], times: _Times) -> Field:
+        """Drop the NaN that fills out (time, step), and final ERA5 where only ERA5T is there."""
+        if len(times.dims) > 1:
+            present = has_values(self.file, field.layer, field.positions)
+            return field.where(present) if present.any() else field
+        if "expver" not in at or field.provisional.any():
+            return field
+        variable = self.variables[field.layer.names[0]]
+        axis = variable.dims.index("expver")
+        axes = list(field.layer.axes)
+        axes[axis] = (at["expver"] + 1) % variable.shape[axis]
+        preliminary = has_values(self.file, replace(field.layer, axes=tuple(axes)), field.positions)
+        return field.where(has_values(self.file, field.layer, field.positions) | ~preliminary)
+
+
+def _statistic(variable: Variable) -> str:
+    method = re.search(r"time: (\w+)", text(variable.attrs, "cell_methods"))
+    return method[1] if method else text(variable.attrs, "GRIB_stepType")
+
+
+def _labels(coordinate: Variable) -> list:
+    stored = coordinate.read(whole(coordinate))
+    if stored.dtype.kind in "iuf":
+        return stored.astype(int).tolist()
+    if stored.ndim == 2:
+        return [b"".join(row).decode() for row in stored]
+    return [each.decode() if isinstance(each, bytes) else str(each) for each in stored]

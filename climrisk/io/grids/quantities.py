@@ -1,0 +1,186 @@
+"""The canonical variables: the names that files give them, and their units."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from climrisk import units
+from climrisk.io.grids.formats.base import text
+
+
+@dataclass(frozen=True)
+class Quantity:
+    long_name: str
+    units: str
+    aliases: str  # in lower case, the preferred first
+    possible: tuple[float, float]  # a value outside betrays wrong units or a damaged file
+    tolerance: float  # how far two packings of one value may differ
+
+
+def _temperature(long_name: str, aliases: str) -> Quantity:
+    return Quantity(long_name, "degC", aliases, (-130, 90), 0.02)
+
+
+def _wind(long_name: str, aliases: str) -> Quantity:
+    return Quantity(long_name, "m s-1", aliases, (-200, 200), 0.02)
+
+
+def _components(height: int, eastward: str = "", northward: str = "") -> dict[str, Quantity]:
+    return {
+        f"{axis}{height}": _wind(
+            f"{direction} wind at {height} m",
+            f"{axis}{height} {axis}{height}m {height}{axis} {axis}a{height}m "
+            f"{height}m_{axis}_component_of_wind {more}",
+        )
+        for axis, direction, more in (("u", "Eastward", eastward), ("v", "Northward", northward))
+    }
+
+
+QUANTITIES = {
+    "temperature": _temperature(
+        "Air temperature", "t2m 2t 2m_temperature tas t2mmean tg temperature air_temperature"
+    ),
+    "temperature_min": _temperature("Minimum air temperature", "tasmin t2mmin tn temperature_min"),
+    "temperature_max": _temperature("Maximum air temperature", "tasmax t2mmax tx temperature_max"),
+    "temperature_anomaly": Quantity(
+        "Air temperature anomaly", "degC", "tasanom temperature_anomaly", (-70, 70), 0.02
+    ),
+    "dew_point": _temperature(
+        "Dew point", "d2m 2d 2m_dewpoint_temperature t2mdew tdps dewpoint_temperature dew_point"
+    ),
+    "specific_humidity": Quantity(
+        "Specific humidity", "1", "qv2m huss sh2 specific_humidity", (-0.01, 0.2), 1e-5
+    ),
+    "relative_humidity": Quantity(
+        "Relative humidity", "%", "hurs r2 rh2m relative_humidity", (-10, 1000), 0.1
+    ),
+    "pressure": Quantity(
+        "Surface pressure", "Pa", "sp ps surface_pressure pressure", (2e4, 13e4), 5
+    ),
+    **_components(2),
+    **_components(10, "uas", "vas"),
+    **_components(50),
+    **_components(100),
+    "wind_speed": _wind(
+        "Wind speed at 10 m", "si10 10si ws10 sfcwind wnd10m 10m_wind_speed fg wind_speed"
+    ),
+    "wind_speed_100m": _wind(
+        "Wind speed at 100 m", "wnd100m si100 100si ws100 100m_wind_speed wind_speed_100m"
+    ),
+    "roughness": Quantity(
+        "Roughness length", "m", "fsr forecast_surface_roughness z0m roughness", (-1, 100), 1e-3
+    ),
+    "displacement_height": Quantity(
+        "Displacement height", "m", "disph displacement_height", (-1, 200), 0.01
+    ),
+    "precipitation": Quantity(
+        "Precipitation in the interval",
+        "mm",
+        "tp total_precipitation avg_tprate mtpr mean_total_precipitation_rate "
+        "prectotcorr prectot pr rr rainfall precipitation",
+        (-10, 1e5),
+        0.02,
+    ),
+    "solar_radiation": Quantity(
+        "Mean solar radiation at the surface",
+        "W m-2",
+        "ssrd surface_solar_radiation_downwards avg_sdswrf msdwswrf "
+        "mean_surface_downward_short_wave_radiation_flux swgdn rsds qq influx solar_radiation",
+        (-50, 2e4),  # a day's running total, as the flux of one hour
+        0.5,
+    ),
+}
+FLUXES = ("precipitation", "solar_radiation")
+
+_BY_ALIAS = {
+    alias: (name, preference)
+    for name, quantity in QUANTITIES.items()
+    for preference, alias in enumerate(quantity.aliases.split())
+}
+_BY_STANDARD_NAME = {
+    "air_temperature": "temperature",
+    "air_temperature_anomaly": "temperature_anomaly",
+    "dew_point_temperature": "dew_point",
+    "specific_humidity": "specific_humidity",
+    "relative_humidity": "relative_humidity",
+    "surface_air_pressure": "pressure",
+    "eastward_wind": "u10",
+    "northward_wind": "v10",
+    "wind_speed": "wind_speed",
+    "precipitation_flux": "precipitation",
+    "precipitation_amount": "precipitation",
+    "lwe_precipitation_rate": "precipitation",
+    "surface_downwelling_shortwave_flux_in_air": "solar_radiation",
+}
+# Fields aloft, extremes and the like share their standard names with those wanted.
+_LOOKALIKE = re.compile(r"([tqruv]|[tuv]a|hu[sr])(\d+m?)?|.*(max|min|gust|mx2t|mn2t|\d\d+m?$).*")
+_ANOMALY = re.compile(r"anom|change in|difference", re.IGNORECASE)
+_AT_100_M = {"u10": "u100", "v10": "v100", "wind_speed": "wind_speed_100m"}
+_SECONDS = {"s": 1, "h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
+_MERRA_UNITS = {"degC": "K", "mm": "kg m-2 s-1"}
+
+
+def recognise(name: str, attrs: Mapping[str, Any]) -> tuple[str, int] | None:
+    """A variable's canonical name, and a rank by which the lowest of a file's rivals wins."""
+    folded = name.casefold().replace(" ", "_")
+    if folded in _BY_ALIAS:
+        return _BY_ALIAS[folded]
+    quantity = _BY_STANDARD_NAME.get(text(attrs, "standard_name"))
+    return (quantity, len(_BY_ALIAS)) if quantity and not _LOOKALIKE.fullmatch(folded) else None
+
+
+def refine(quantity: str, attrs: Mapping[str, Any], *, height: float, anomaly: bool) -> str:
+    """Correct a canonical name by the variable's description. Raises ValueError if none fits."""
+    description = " ".join(
+        text(attrs, name) for name in ("long_name", "standard_name", "units_metadata")
+    )
+    if anomaly or says_anomaly(attrs) or _ANOMALY.search(description):
+        if quantity not in ("temperature", "temperature_anomaly"):
+            raise ValueError("it is an anomaly, and only that of mean temperature is read")
+        return "temperature_anomaly"
+    if quantity in _AT_100_M and height == 100:
+        return _AT_100_M[quantity]
+    if height > 10 and quantity in ("temperature", *_AT_100_M):
+        raise ValueError(f"it is for a height of {height:g} m")
+    extreme = re.search(r"time: (min|max)imum", text(attrs, "cell_methods"))
+    return f"temperature_{extreme[1]}" if extreme and quantity == "temperature" else quantity
+
+
+def says_anomaly(attrs: Mapping[str, Any]) -> bool:
+    return text(attrs, "anomaly_type").casefold() not in ("", "none")
+
+
+def assumed_units(quantity: str, product: str) -> str:
+    """Subsets of MERRA may have empty units. Those of any other product are never guessed."""
+    if not product.startswith("MERRA"):
+        raise ValueError("it has no `units` attribute")
+    return _MERRA_UNITS.get(QUANTITIES[quantity].units, QUANTITIES[quantity].units)
+
+
+def convert(values: Any, quantity: str, given: str) -> Any:
+    """To canonical units; but a flux to mm or J m-2, per second where it `is_rate`."""
+    target = QUANTITIES[quantity].units
+    if quantity == "precipitation":
+        amount, seconds = _split_rate(given)
+        return values * (units.convert(1.0, amount, "mm") / (seconds or 1))
+    if quantity == "solar_radiation" and not is_rate(quantity, given):
+        return values
+    if target == "%":
+        return values * (100 * units.convert(1.0, given, "1"))
+    return units.convert(values, given, target, difference=quantity == "temperature_anomaly")
+
+
+def is_rate(quantity: str, given: str) -> bool:
+    if quantity == "precipitation":
+        return _split_rate(given)[1] is not None
+    return re.sub(r"[\s*^]", "", given) not in ("Jm-2", "J/m2")
+
+
+def _split_rate(given: str) -> tuple[str, int | None]:
+    """From "kg m-2 s-1" or "mm/day": the amount, and the seconds that it is for."""
+    plain = re.sub(r"[\s*^.]|of water equivalent", "", given).replace("/m2", "m-2")
+    for name, seconds in _SECONDS.items():
+        if plain.endswith((f"/{name}", f"{name}-1")):
+            return plain.removesuffix(f"/{name}").removesuffix(f"{name}-1"), seconds
+    return plain, None

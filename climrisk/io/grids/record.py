@@ -1,0 +1,288 @@
+"""One variable through all its files: which file has which interval, and what is absent."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from climrisk.errors import ClimriskError
+from climrisk.io.grids import clock, quantities
+from climrisk.io.grids.blocks import Block, Piece, Window, compact
+from climrisk.io.grids.clock import DAY, HOUR, MONTH
+from climrisk.io.grids.fields import Field
+
+_PROBED_STEPS = 240
+_INSTANTS = ("point", "instant")
+
+
+@dataclass(frozen=True)
+class Gap:
+    stamps: np.ndarray
+    is_between_files: bool
+    description: str
+
+
+class Record:
+    """The fields of one quantity. `stamps` are interval starts, but ends where `lag` says so."""
+
+    def __init__(self, fields: list[Field]) -> None:
+        self.first = fields[0]
+        self.quantity, self.calendar = self.first.layer.quantity, self.first.calendar
+        for field in fields:
+            check_alike(self.first, field)
+        self.step = _step(fields)
+        self._fields = [part for field in fields for part in _parts(field, self._starts(field))]
+        self._spans = np.array([(stamps[0], stamps[-1]) for _, stamps in self._fields])
+        self.stamps = clock.distinct(np.concatenate([stamps for _, stamps in self._fields]))
+        self.members = list(dict.fromkeys(field.member for field in fields))
+        self.is_ensemble = any(field.is_ensemble for field in fields) or (
+            len(self.members) > 1 and None not in self.members
+        )
+        self._is_accumulated = (
+            self.quantity in quantities.FLUXES
+            and self.first.product.startswith(("ERA5", "atlite"))
+            and self.first.lengths is None
+        )
+        self.lag = self.step if self._is_accumulated and self.step < MONTH else 0
+
+    def fits(self, other: "Record") -> bool:
+        return (
+            self.first.grid.matches(other.first.grid)
+            and clock.iso_step(self.step) == clock.iso_step(other.step)
+            and (self.calendar, self.is_ensemble) == (other.calendar, other.is_ensemble)
+        )
+
+    def _starts(self, field: Field) -> np.ndarray:
+        stamps, step = field.stamps, self.step
+        if step >= MONTH:
+            return clock.start_of(clock.month_of(stamps, self.calendar), self.calendar)
+        if field.lengths is None and step >= DAY and _is_daily_statistic(field):
+            return stamps - stamps % DAY
+        if step < HOUR or not (stamps % HOUR).any():
+            return stamps
+        is_centred = field.lengths is None and (stamps % step == step // 2).all()
+        return stamps - stamps % (step if is_centred else HOUR)
+
+    @cached_property
+    def _is_running(self) -> bool:
+        """Are these totals since midnight, as in ERA5-Land?
+
+        The values decide where they can, since either product can be had on the other's grid,
+        and ERA5-Land also comes with the running undone.
+        """
+        layer = self.first.layer
+        if not self.lag or quantities.is_rate(self.quantity, layer.units):
+            return False
+        stamps = self.stamps[:_PROBED_STEPS]
+        middle = len(layer.rows) // 2
+        window = Window(range(middle, middle + 1), range(len(layer.columns)))
+        pieces = list(self._pieces(stamps, self.members[:1] if self.is_ensemble else None))
+        values = Block(self.quantity, stamps, self.calendar, None, window, pieces)()
+        falls = np.diff(values, axis=0) < -quantities.QUANTITIES[self.quantity].tolerance
+        falls = falls.any(axis=(1, 2))
+        same_day = np.diff((stamps - 1) // DAY) == 0
+        if (falls & same_day).any():
+            return False
+        return self.first.product == "ERA5-Land" or (self.step == HOUR and falls.sum() > 1)
+
+    def refusal(self) -> str | None:
+        """Why ERA5 fluxes that may cover less than their step cannot be used."""
+        if not self._is_accumulated or self.step == HOUR:
+            return None
+        if self.step >= MONTH:
+            is_whole = self.first.statistic != "accum"
+        else:
+            is_whole = DAY % self.step == 0 and not (self.stamps % self.step).any()
+            is_whole = is_whole and self._is_running
+        if is_whole:
+            return None
+        return (
+            f"{self.first.layer.source}: '{self.first.layer.names[0]}' has steps of "
+            f"{clock.iso_step(self.step)}, but ERA5 accumulates by the hour, and the file does "
+            "not say whether these are samples, sums or means.\n"
+            "Download every hour, or the monthly means."
+        )
+
+    def block(self, starts: np.ndarray, members: list | None, window: Window) -> Block:
+        """The task that gives the intervals with these starts."""
+        return Block(
+            self.quantity,
+            compact(starts),
+            self.calendar,
+            members and len(members),
+            window,
+            pieces=list(self._pieces(starts + self.lag, members)),
+            earlier=list(self._pieces(starts, members)) if self._is_running else None,
+        )
+
+    def _pieces(self, stamps: np.ndarray, members: list | None) -> Iterator[Piece]:
+        near = (self._spans[:, 0] <= stamps[-1]) & (self._spans[:, 1] >= stamps[0])
+        for index in np.flatnonzero(near):
+            field, own = self._fields[index]
+            if members and field.member not in members:
+                continue
+            found = np.searchsorted(own, stamps).clip(max=len(own) - 1)
+            targets = np.flatnonzero(own[found] == stamps)
+            if len(targets):
+                yield Piece(
+                    field.layer,
+                    compact(field.positions[found[targets]]),
+                    compact(targets),
+                    members.index(field.member) if members else 0,
+                    bool(field.provisional[0]),
+                    self._scale(field, found[targets], stamps[targets]),
+                )
+
+    def _scale(self, field: Field, steps: np.ndarray, stamps: np.ndarray) -> float | np.ndarray:
+        """From an amount or a rate to mm in the interval, or to a mean flux."""
+        if self.quantity not in quantities.FLUXES:
+            return 1.0
+        seconds: float | np.ndarray = self.step
+        if self.step >= MONTH:
+            ends = clock.month_of(stamps, self.calendar) + clock.months_in(self.step)
+            seconds = clock.start_of(ends, self.calendar) - stamps
+        elif field.lengths is not None and field.lengths[steps].min() > self.step:
+            seconds = field.lengths[steps]
+        given_for = seconds
+        if quantities.is_rate(self.quantity, field.layer.units):
+            given_for = 1
+        elif self._is_accumulated and self.step >= MONTH and field.statistic != "sum":
+            given_for = DAY  # a monthly mean of ERA5 is the total of a mean day
+        return (seconds if self.quantity == "precipitation" else 1) / given_for
+
+    def files_by_month(self) -> Iterator[tuple[int, str]]:
+        for field, stamps in self._fields:
+            starts = (
+                np.concatenate([stamps - self.lag, stamps])
+                if self._is_running
+                else stamps - self.lag
+            )
+            for month in clock.distinct(clock.month_of(starts, self.calendar)):
+                yield int(month), field.layer.source.path
+
+    @cached_property
+    def provisional_stamps(self) -> np.ndarray:
+        """The starts of the intervals that only ERA5T gives."""
+        flagged = [stamps for field, stamps in self._fields if field.provisional[0]]
+        if not flagged:
+            return self.stamps[:0]
+        final = [stamps for field, stamps in self._fields if not field.provisional[0]]
+        only = np.setdiff1d(np.concatenate(flagged), np.concatenate([self.stamps[:0], *final]))
+        return only - self.lag
+
+    def gaps(self) -> Iterator[Gap]:
+        """Holes in each member's record that take in no whole month."""
+        if self.step >= MONTH:
+            return
+        for member in self.members if self.is_ensemble else [None]:
+            fields = [
+                (field, stamps)
+                for field, stamps in self._fields
+                if field.member == member or not self.is_ensemble
+            ]
+            yield from self._gaps(fields)
+
+    def _gaps(self, fields: list[tuple[Field, np.ndarray]]) -> Iterator[Gap]:
+        stamps = clock.distinct(np.concatenate([stamps for _, stamps in fields]))
+        expected = _expected(stamps, self.step)
+        places = np.searchsorted(expected, stamps)
+        is_hole = (np.diff(places) > 1) & (np.diff(clock.month_of(stamps, self.calendar)) < 2)
+        for index in np.flatnonzero(is_hole):
+            absent = expected[places[index] + 1 : places[index + 1]]
+            before, after = (
+                {str(field.layer.source) for field, own in fields if _holds(own, stamp)}
+                for stamp in stamps[index : index + 2]
+            )
+            inside = before & after
+            place = f"inside {min(inside)}" if inside else f"between {max(before)} and {min(after)}"
+            span = " to ".join(clock.label(stamp, self.calendar) for stamp in absent[[0, -1]])
+            yield Gap(absent, not inside, f"{span}, {place}")
+
+
+def _holds(stamps: np.ndarray, stamp: int) -> bool:
+    return stamps[0] <= stamp <= stamps[-1]
+
+
+def _expected(stamps: np.ndarray, step: int) -> np.ndarray:
+    """Every day at the times of day that occur: a download may be of chosen hours."""
+    if step > DAY:
+        return np.union1d(stamps, np.arange(stamps[0], stamps[-1], step))
+    days = np.arange(stamps[0] // DAY, stamps[-1] // DAY + 1) * DAY
+    return (days[:, None] + np.unique(stamps % DAY)).ravel()
+
+
+def _parts(field: Field, stamps: np.ndarray) -> Iterator[tuple[Field, np.ndarray]]:
+    """Split a field into parts that are sorted, without repeats, and all final or all ERA5T."""
+    if (stamps[1:] > stamps[:-1]).all() and field.provisional.all() == field.provisional.any():
+        yield field, stamps
+        return
+    for flag in (False, True):
+        left = np.flatnonzero(field.provisional == flag)
+        while len(left):
+            ordered, first = np.unique(stamps[left], return_index=True)
+            yield field.where(left[first]), ordered
+            left = np.delete(left, first)
+
+
+def _is_daily_statistic(field: Field) -> bool:
+    """As against one hour's reading each day, which keeps its hour."""
+    if field.statistic:
+        return field.statistic not in (*_INSTANTS, "accum", "avg")
+    return field.product == "CF" or field.layer.names[0].upper() in ("T2MMEAN", "T2MMAX", "T2MMIN")
+
+
+def _step(fields: list[Field]) -> int:
+    first = fields[0]
+    declared = {field.step: field for field in fields if field.step}
+    _check_one_kind(declared)
+    stamps = clock.distinct(np.concatenate([field.stamps for field in fields]))
+    step = min(declared, default=None) or clock.smallest_step(stamps)
+    if step is None:
+        # ERA5-Land's value at midnight is the total of the day before.
+        return DAY if first.product == "ERA5-Land" and stamps[0] % DAY == 0 else HOUR
+    months = clock.month_of(stamps, first.calendar)
+    on_first_days = (stamps - clock.start_of(months, first.calendar) < DAY).all()
+    if step < DAY and on_first_days and np.ptp(months) and first.product.startswith("ERA5"):
+        raise ClimriskError(
+            f"{first.layer.source}: has hours of each month's first day only, as in monthly means "
+            "by hour of day. These are no time series: download hourly data or plain monthly means."
+        )
+    if step < MONTH:
+        return step
+    if first.lengths is not None:
+        return int(first.lengths.max())
+    if first.product == "CF":
+        return step
+    # Monthly means are stamped on the first, or by resampling on the last.
+    on_last_days = (clock.start_of(months + 1, first.calendar) - stamps <= DAY).all()
+    return 31 * DAY if on_first_days or on_last_days or first.statistic == "mean" else DAY
+
+
+def _check_one_kind(by_step: dict[int, Field]) -> None:
+    finest, coarsest = min(by_step, default=0), max(by_step, default=0)
+    if any(finest < edge <= coarsest for edge in (DAY, MONTH)):
+        raise ClimriskError(
+            f"{by_step[finest].layer.source} has steps of {clock.iso_step(finest)}, but "
+            f"{by_step[coarsest].layer.source} of {clock.iso_step(coarsest)}. "
+            "Name files of one resolution."
+        )
+
+
+def check_alike(one: Field, other: Field) -> None:
+    """Refuse to join what lies on different grids, calendars or products."""
+    families = {field.product.removesuffix("-Land") for field in (one, other)} - {"CF"}
+    if not one.grid.matches(other.grid):
+        difference, ours, theirs = "on different grids", str(one.grid), str(other.grid)
+    elif one.calendar != other.calendar:
+        difference, ours, theirs = "in different calendars", one.calendar, other.calendar
+    elif len(families) > 1:
+        difference, ours, theirs = "of different products", one.product, other.product
+    else:
+        return
+    raise ClimriskError(
+        f"The files are {difference}:\n"
+        f"  {one.layer.source}, {one.layer.quantity}: {ours}\n"
+        f"  {other.layer.source}, {other.layer.quantity}: {theirs}\n"
+        "Name files of one kind, or give each kind as a weather source of its own."
+    )
