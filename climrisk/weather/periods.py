@@ -95,9 +95,9 @@ def monthly_statistic(
         hourly = found == "hourly"
         daily = daily_statistic(series, statistic, calendar=calendar) if hourly else series
         daily = _on_dates(daily)
-        first, last = first_of_month(daily.indexes["date"].sort_values()[[0, -1]])
-        months = pd.date_range(first, last, freq="MS", unit="ns", name="month")
-        monthly = _over_spans(daily, months, months.shift(1), months, statistic)
+        first, last = daily.indexes["date"].sort_values()[[0, -1]].values.astype("datetime64[M]")
+        edges = pd.DatetimeIndex(np.arange(first, last + 2).astype("datetime64[ns]"), name="month")
+        monthly = _over_spans(daily, edges[:-1], edges[1:], edges[:-1], statistic)
     long_name = f"Monthly {statistic}: {series.attrs.get('long_name', name_of(series))}"
     return labelled(monthly, f"monthly_{statistic}", long_name, **_units(series, statistic))
 

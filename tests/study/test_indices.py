@@ -113,6 +113,20 @@ def test_te_takes_its_window_and_weight():
     assert indices.quick_settled[3:].all()
 
 
+def test_what_follows_from_daylight_is_marked_as_fixed_by_date():
+    indices = derive(
+        {"temperature": days([1, 2])},
+        latitude=52,
+        dusk={"kind": "daylight_hours", "sun_altitude": -6},
+        lengthening={"kind": "difference", "of": "dusk"},
+    )
+    assert set(indices.filter_by_attrs(kind="daylight")) == {
+        "daylight_hours",
+        "dusk",
+        "lengthening",
+    }
+
+
 def test_a_published_to_gives_te_and_tw():
     indices = derive({"to": days([8, 4, 2]), "temperature": days([0, 0, 0])})
     assert_allclose(indices.te, [8, 6, 4])

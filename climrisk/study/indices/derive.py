@@ -8,7 +8,13 @@ from climrisk.calendar import Calendar
 from climrisk.errors import ClimriskError, warn
 from climrisk.study.indices.kinds import Inputs, build
 from climrisk.study.indices.lookup import explain_absence, joined, series_names
-from climrisk.study.recipe.indices import STANDARD_INDICES, EffectiveTemperature, IndicesSection
+from climrisk.study.recipe.base import listed
+from climrisk.study.recipe.indices import (
+    STANDARD_INDICES,
+    DaylightHours,
+    EffectiveTemperature,
+    IndicesSection,
+)
 from climrisk.weather.stamps import DIFFERENCE, ON_SCALE, labelled
 from climrisk.weather.temperature import effective_temperature_settled
 
@@ -84,7 +90,8 @@ class _Derivation:
             raise ClimriskError(f"It is defined in a circle: {circle}. Change an 'of'.")
         self._pending.append(name)
         try:
-            return _in_usual_units(build(self._definitions[name], self._inputs).rename(name))
+            index = _in_usual_units(build(self._definitions[name], self._inputs).rename(name))
+            return index.assign_attrs(kind="daylight") if self._is_daylight(name) else index
         except ClimriskError as error:
             if name not in self._stated and not set(self._pending) & set(self._stated):
                 raise
@@ -92,6 +99,15 @@ class _Derivation:
             raise ClimriskError(f"{place} cannot be derived. {error}") from error
         finally:
             self._pending.pop()
+
+    def _is_daylight(self, name: str) -> bool:
+        """Whether the index follows from the date alone, and so stays when the weather shifts."""
+        index = self._definitions.get(name)
+        sources = listed(getattr(index, "of", None))
+        return isinstance(index, DaylightHours) or (
+            name not in self._ready_made
+            and all(each and self._is_daylight(each) for each in sources)
+        )
 
 
 def _check_clashes(reduced: xr.Dataset, section: IndicesSection) -> None:

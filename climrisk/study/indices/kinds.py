@@ -106,14 +106,12 @@ def _difference(index: recipe.Difference, inputs: Inputs) -> xr.DataArray:
 
 @build.register
 def _first_available(index: recipe.FirstAvailable, inputs: Inputs) -> xr.DataArray:
-    first, *others = (inputs.series(name) for name in index.of)
-    filled = first
-    for other in others:
-        same_steps = (time_dim(other), resolution_of(other)) == (
-            time_dim(first),
-            resolution_of(first),
-        )
-        if not same_steps or units_of(other)["units"] != units_of(first)["units"]:
+    sources = [inputs.series(name) for name in index.of]
+    if all(resolution_of(each) == "daily" for each in sources):
+        sources = [one_value_a_day(each, inputs.calendar) for each in sources]
+    filled = first = sources[0]
+    for other in sources[1:]:
+        if time_dim(other) != time_dim(first) or units_of(other) != units_of(first):
             raise ClimriskError(
                 f"{name_of(other)} cannot fill gaps in {name_of(first)}, as their time steps or "
                 "units differ. Give series of one kind."
