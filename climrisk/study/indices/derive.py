@@ -102,11 +102,10 @@ class _Derivation:
 
     def _is_daylight(self, name: str) -> bool:
         """Whether the index follows from the date alone, and so stays when the weather shifts."""
-        index = self._definitions.get(name)
-        sources = listed(getattr(index, "of", None))
-        return isinstance(index, DaylightHours) or (
-            name not in self._ready_made
-            and all(each and self._is_daylight(each) for each in sources)
+        index = self._definitions[name]
+        sources = [self.variables.get(each) for each in listed(getattr(index, "of", None))]
+        return isinstance(index, DaylightHours) or all(
+            each is not None and each.attrs.get("kind") == "daylight" for each in sources
         )
 
 
