@@ -78,7 +78,7 @@ class Season:
         first = pd.Timestamp(year, *_month_day(self.start))
         if self.weekday is None:
             return first
-        return first + (WEEKDAYS.index(self.weekday) - first.weekday()) % 7 * DAY
+        return first + (WEEKDAYS.index(self.weekday) - first.day_of_week) % 7 * DAY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,17 +153,20 @@ class Calendar:
         labels = sorted({int(season) for season in seasons})
         spans = [self.season.dates(label) for label in labels]
         dates = pd.DatetimeIndex(np.concatenate(spans), name="date")
-        holiday = np.zeros(len(dates), dtype=bool)
-        for rule in self.holidays:
-            holiday |= rule.contains(dates)
         columns = {
             "season": np.repeat(labels, [len(span) for span in spans]),
             "dsn": np.concatenate([np.arange(len(span)) for span in spans]),
-            "weekday": np.asarray(dates.weekday, dtype=int),
+            "weekday": np.asarray(dates.day_of_week, dtype=int),
             "month": np.asarray(dates.month, dtype=int),
-            "holiday": holiday,
+            "holiday": self.is_holiday(dates),
         }
         return xr.Dataset({name: ("date", each) for name, each in columns.items()}, {"date": dates})
+
+    def is_holiday(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        holiday = np.zeros(len(dates), dtype=bool)
+        for rule in self.holidays:
+            holiday |= rule.contains(dates)
+        return holiday
 
     def local_times(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """What the local clock shows at these UTC times."""

@@ -1,0 +1,144 @@
+"""Cut series into a row for each season, with margins for the weather shifts to read."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from climrisk.calendar import DAY, HOUR, Calendar
+
+BLOCK_VALUES = 2_000_000
+"""About how many daily values one Dask task holds."""
+
+
+class SeasonFrame:
+    """The (season, day) and (season, hour) layouts of a set of seasons.
+
+    Rows are as long as the longest season. A shorter one's spare days hold no periods.
+    """
+
+    def __init__(
+        self,
+        calendar: Calendar,
+        seasons: Iterable[int],
+        weather_shifts: Iterable[int],
+        *,
+        cells_per_season: int,
+    ) -> None:
+        self.calendar = calendar
+        self.seasons = np.unique(list(seasons))
+        self.weather_shift = labelled("weather_shift", sorted({0, *weather_shifts}))
+        self._before, self._after = -int(self.weather_shift.min()), int(self.weather_shift.max())
+        spans = [calendar.season.dates(season) for season in self.seasons]
+        self._first_dates = pd.DatetimeIndex([span[0] for span in spans])
+        lengths = self._by_season([len(span) for span in spans])
+        self._day_count = int(lengths.max())
+        self.in_season = self._count("day", self._day_count) < lengths
+        self.in_season = self.in_season.transpose("season", "day")
+        self.day_edges = np.minimum(lengths, self._count("edge", self._day_count + 1))
+        starts = calendar.day_starts(self._dates(self.day_edges)).values.reshape(len(spans), -1)
+        self._first_hours = pd.DatetimeIndex(starts[:, 0])
+        self.hour_edges = self.day_edges.copy(data=(starts - starts[:, :1]) // HOUR.to_numpy())
+        self._hour_count = int(self.hour_edges.max())
+        last_day = np.minimum(lengths - 1, self._count("day", self._day_count))
+        self.date = last_day.copy(data=self._dates(last_day).values.reshape(last_day.shape))
+        values = cells_per_season * len(self.weather_shift) * self._day_count
+        seasons_per_block = int(np.clip(BLOCK_VALUES // values, 1, 16))
+        self._chunks = {"season": seasons_per_block, "climate": 1, "member": 1}
+
+    @property
+    def day_shift(self) -> xr.DataArray:
+        """Where each weather shift starts reading a padded row of days."""
+        return self.weather_shift + self._before
+
+    def days(self) -> xr.Dataset:
+        """The calendar's variables on (season, day). Spare days repeat the last one."""
+        days = self.calendar.days(self.seasons).drop_vars("season")
+        return days.sel(date=self.date).drop_vars("date")
+
+    def hours(self) -> pd.DatetimeIndex:
+        """The UTC stamps of the (season, hour) layout, flattened."""
+        offsets = np.arange(self._hour_count) * HOUR.to_numpy()
+        return pd.DatetimeIndex((self._first_hours.values[:, None] + offsets).ravel())
+
+    def by_day(self, series: xr.DataArray, *, padded: bool = False) -> xr.DataArray:
+        """A series on `date` as (season, day), or as (season, padded_day) with the margins."""
+        before, after = (self._before, self._after) if padded else (0, 0)
+        rows = _rows(
+            series, "date", self._first_dates - before * DAY, before + self._day_count + after, DAY
+        )
+        return self._finish(rows.rename(date="padded_day" if padded else "day"))
+
+    def by_hour(self, series: xr.DataArray, *, padded: bool = False) -> xr.DataArray:
+        """A series on `time` as (season, hour), or as (season, padded_hour) with the margins."""
+        before, after = (24 * self._before, 24 * self._after) if padded else (0, 0)
+        firsts = self._first_hours - before * HOUR
+        rows = _rows(series, "time", firsts, before + self._hour_count + after, HOUR)
+        return self._finish(rows.rename(time="padded_hour" if padded else "hour"))
+
+    def zeros(self, period: Literal["day", "hour"]) -> xr.DataArray:
+        """A padded row of zeros."""
+        margin = self._before + self._after
+        length = self._day_count + margin if period == "day" else self._hour_count + 24 * margin
+        return xr.DataArray(np.zeros(length), dims=f"padded_{period}")
+
+    def shifted(self, padded: xr.DataArray) -> xr.DataArray:
+        """Give day t of each weather shift τ the value of day t + τ."""
+        positions = self.day_shift.values[:, None] + np.arange(self._day_count)
+        return xr.apply_ufunc(
+            np.take,
+            padded,
+            kwargs={"indices": positions, "axis": -1},
+            input_core_dims=[["padded_day"]],
+            output_core_dims=[["weather_shift", "day"]],
+            dask="parallelized",
+            output_dtypes=[padded.dtype],
+            dask_gufunc_kwargs={
+                "output_sizes": {"weather_shift": len(positions), "day": self._day_count}
+            },
+        ).assign_coords(weather_shift=self.weather_shift)
+
+    def is_whole(self, padded: xr.DataArray, *, shifted: bool) -> xr.DataArray:
+        """Whether a padded series has each value that a season reads, with or without shifts."""
+        hourly = "padded_hour" in padded.dims
+        dim, per_day = ("padded_hour", 24) if hourly else ("padded_day", 1)
+        length = (self.hour_edges if hourly else self.day_edges).max("edge")
+        start = per_day * (self.day_shift if shifted else self.day_shift.sel(weather_shift=[0]))
+        position = self._count(dim, padded.sizes[dim])
+        is_read = ((position >= start) & (position < start + length)).any("weather_shift")
+        return (np.isfinite(padded) | ~is_read).all(dim)
+
+    def in_blocks(self, array: xr.DataArray) -> xr.DataArray:
+        return array.chunk({dim: self._chunks.get(str(dim), -1) for dim in array.dims})
+
+    def _finish(self, rows: xr.DataArray) -> xr.DataArray:
+        return self.in_blocks(rows.assign_coords(season=self.seasons))
+
+    def _dates(self, days: xr.DataArray) -> pd.DatetimeIndex:
+        offsets = days.transpose("season", ...).values * DAY.to_numpy()
+        return pd.DatetimeIndex((self._first_dates.values[:, None] + offsets).ravel())
+
+    def _by_season(self, values: list[int]) -> xr.DataArray:
+        return xr.DataArray(values, coords={"season": self.seasons})
+
+    @staticmethod
+    def _count(dim: str, length: int) -> xr.DataArray:
+        return xr.DataArray(np.arange(length), dims=dim)
+
+
+def labelled(dim: str, labels: Iterable[object]) -> xr.DataArray:
+    """A dimension's labels, as values that broadcast along it."""
+    values = list(labels)
+    return xr.DataArray(values, coords={dim: values}, name=dim)
+
+
+def _rows(
+    series: xr.DataArray, dim: str, firsts: pd.DatetimeIndex, length: int, step: pd.Timedelta
+) -> xr.DataArray:
+    """Rows of `length` steps from each first stamp. What the series lacks is NaN."""
+    stamps = pd.date_range(firsts[0], firsts[-1] + (length - 1) * step, freq=step, unit="ns")
+    regular = series.reset_coords(drop=True).astype(float).reindex({dim: stamps}).drop_vars(dim)
+    starts = (firsts - firsts[0]) // step
+    return xr.concat([regular.isel({dim: slice(at, at + length)}) for at in starts], "season")
