@@ -43,6 +43,8 @@ class TableOptions(Section):
     """Further marks of a missing value."""
     fill: dict[str, float] | None = None
     """What an empty cell of a column stands for, as in {christmas: 0}."""
+    codes: dict[str, dict[str, float]] | None = None
+    """Numbers for the words of a column, as in {working: {Weekday: 1, Weekend: 0}}."""
     duplicates: Literal["error", "first", "last", "mean"] | None = None
     """What to do when one time has different values."""
     where: dict[str, Texts] | None = None

@@ -1,0 +1,162 @@
+"""Get at what a file holds: unpack it, and open workbooks and Parquet."""
+
+import bz2
+import datetime as dt
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from climrisk.errors import ClimriskError, import_extra, listing, suggest
+from climrisk.io.paths import filesystem, open_binary
+from climrisk.io.tables import options as limits
+from climrisk.io.tables.cells import StoredNumber
+from climrisk.io.tables.options import check_bytes, check_cells
+from climrisk.io.tables.text import Rows
+
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_GRIDS = (b"CDF\x01", b"CDF\x02", b"\x89HDF", b"GRIB", b"II*\0", b"MM\0*")
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def read_content(path: str) -> bytes:
+    """The bytes of a file, unpacked if it is compressed or alone in a zip."""
+    system, inner = filesystem(path)
+    try:
+        with open_binary(path) as file:
+            check_bytes(system.size(inner) or 0, path)
+            content = _unpacked(file.read(), path)
+    except _DAMAGE as error:
+        raise ClimriskError(
+            f"{path}: the file is damaged or cut short ({error}). Fetch or save it again."
+        ) from error
+    check_bytes(len(content), path)
+    if content.startswith(_GRIDS):
+        raise ClimriskError(f"{path}: this is a grid or a raster, where a table is expected.")
+    return content
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ZIP, _OLD_EXCEL))
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(_PARQUET)
+
+
+def read_sheet(content: bytes, path: str, wanted: str | None) -> Rows:
+    import python_calamine as calamine
+
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        name = _named_sheet(book, str(wanted), path) if wanted else _only_sheet(book, path)
+        sheet = book.get_sheet_by_name(name)
+        check_cells(sheet.total_height * sheet.total_width, path)
+        cells = [[_as_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+    except calamine.CalamineError as error:
+        raise ClimriskError(
+            f"{path}: the workbook cannot be opened ({error}). Save it again, with no password."
+        ) from error
+    return Rows(cells, list(range(1, len(cells) + 1)), f"workbook, sheet '{name}'")
+
+
+def read_parquet(content: bytes, path: str) -> pd.DataFrame:
+    arrow = import_extra("pyarrow", extra="parquet", purpose=f"Reading {path}")
+    parquet = import_extra("pyarrow.parquet", extra="parquet", purpose=f"Reading {path}")
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        check_cells(file.metadata.num_rows * file.metadata.num_columns, path)
+        frame = file.read().to_pandas()
+    except (arrow.ArrowException, OSError) as error:
+        raise ClimriskError(
+            f"{path}: the Parquet file cannot be read ({error}). Fetch or save it again."
+        ) from error
+    is_counter = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
+    return frame.reset_index(drop=is_counter, allow_duplicates=True)
+
+
+def _unpacked(content: bytes, path: str) -> bytes:
+    for magic, opener in _UNPACKERS.items():
+        if content.startswith(magic):
+            with opener(io.BytesIO(content)) as file:
+                return file.read(limits.MAX_BYTES + 1)
+    if not content.startswith(_ZIP):
+        return content
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()), path)
+        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
+        if {"[Content_Types].xml", "mimetype"} & set(names):
+            _check_sheet_sizes(archive, path)
+            return content
+        if len(names) != 1:
+            raise ClimriskError(
+                f"{path}: the zip holds {len(names)} files ({listing(names)}). Unpack it, and "
+                "name the tables."
+            )
+        return archive.read(names[0])
+
+
+def _check_sheet_sizes(archive: zipfile.ZipFile, path: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far out can exhaust the memory."""
+    for name in archive.namelist():
+        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            continue
+        with archive.open(name) as sheet:
+            claimed = _area(re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)', sheet.read(4000)))
+        if claimed > limits.MAX_CELLS:
+            filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', archive.read(name))
+            check_cells(_area(filled), path)
+
+
+def _area(references: list[tuple[bytes, bytes]]) -> int:
+    columns = (
+        sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+        for letters in {letters for letters, _ in references}
+    )
+    return max(columns, default=0) * max((int(row) for _, row in references), default=0)
+
+
+def _named_sheet(book: Any, wanted: str, path: str) -> str:
+    for name in book.sheet_names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    raise ClimriskError(
+        f"{path}: there is no sheet '{wanted}'. {suggest(wanted, book.sheet_names)}"
+    )
+
+
+def _only_sheet(book: Any, path: str) -> str:
+    """The one sheet that holds data: covers and notes have hardly any numbers."""
+
+    def holds_numbers(name: str) -> bool:
+        rows = book.get_sheet_by_name(name).to_python(nrows=200)
+        return sum(any(re.match(r"-?\d", str(cell)) for cell in row) for row in rows) > 1
+
+    names = book.sheet_names
+    filled = names if len(names) == 1 else [name for name in names if holds_numbers(name)]
+    if len(filled) != 1:
+        raise ClimriskError(
+            f"{path}: the workbook has several sheets. Set 'sheet' to one of: "
+            f"{listing(filled or names, most=24)}."
+        )
+    return filled[0]
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return StoredNumber(repr(cell).removesuffix(".0"))
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)
