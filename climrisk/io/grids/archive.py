@@ -172,15 +172,20 @@ def _product(layout: Layout) -> str:
 
 
 def _report_gaps(layout: Layout, allow_gaps: bool) -> None:
-    between = [gap.description for gap in layout.gaps if gap.is_between_files]
+    between = next((gaps.between_files for gaps in layout.gaps if gaps.between_files), None)
     if between and not allow_gaps:
         raise ClimriskError(
-            f"The grid files lack {listing(between, most=3)}.\n"
-            "A file is missing or cut short: download it again. Only whole months may be left out."
+            "\n  ".join(["The grid files lack:", *between])
+            + "\nA file is missing or cut short: download it again. "
+            "Only whole months may be left out."
         )
-    if layout.gaps:
-        places = listing((gap.description for gap in layout.gaps), most=3)
-        warn(f"The grid files lack {places}. These steps are NaN.")
+    if absences := _absences(layout):
+        warn(f"The grid files lack {absences}. These steps are NaN.")
+
+
+def _absences(layout: Layout) -> str:
+    lines = [line for gaps in layout.gaps for line in gaps.between_files + gaps.inside_files]
+    return "; ".join(dict.fromkeys(lines + layout.lacking))
 
 
 def _describe(layout: Layout) -> dict[str, str]:
@@ -189,7 +194,8 @@ def _describe(layout: Layout) -> dict[str, str]:
     first, last = (clock.label(stamp, layout.calendar) for stamp in layout.stamps[[0, -1]])
     calendar = "" if layout.calendar == clock.STANDARD else f", {layout.calendar} calendar"
     months = clock.distinct(layout.months).tolist()
-    absent = sorted(set(range(months[0], months[-1])) - set(months))
+    every = range(months[0], months[-1], max(1, clock.months_in(layout.step)))
+    absent = sorted(set(every) - set(months))
     lines = {
         "Product": _product(layout),
         "Grid": f"{layout.grid}{', projected or rotated' if layout.grid.crs else ''}",
@@ -201,7 +207,7 @@ def _describe(layout: Layout) -> dict[str, str]:
         ),
         "Members": listing(layout.members or []),
         "Months absent": listing(map(clock.month_label, absent)),
-        "Gaps": listing((gap.description for gap in layout.gaps), most=3),
+        "Gaps": _absences(layout),
         "Preliminary (ERA5T)": listing(layout.provisional_months),
     }
     return {heading: text for heading, text in lines.items() if text}

@@ -28,9 +28,17 @@ _FINAL = 1
 class _Times:
     dims: tuple[str, ...]
     stamps: np.ndarray
-    lengths: np.ndarray | None
+    bounds: np.ndarray | None
     calendar: str
     step: int | None
+
+    def intervals(self, statistic: str, product: str) -> tuple[np.ndarray, np.ndarray | None]:
+        """Starts and lengths by the bounds, where those apply; else the stamps alone."""
+        # Converters give hourly ERA5 the bounds of its accumulations, whatever the variable.
+        is_hourly_era5 = product.startswith("ERA5") and self.step == clock.HOUR
+        if self.bounds is None or statistic == "point" or is_hourly_era5:
+            return self.stamps, None
+        return self.bounds[..., 0], self.bounds[..., 1] - self.bounds[..., 0]
 
 
 def read_header(source: Source) -> Header:
@@ -59,7 +67,7 @@ class _Survey:
         taken: set[str] = set()
         for quantity, names in self._candidates(header):
             try:
-                quantity = self._refined(quantity, self.variables[names[0]])
+                quantity = self._refined(quantity, names[0])
                 if quantity not in taken:
                     header.fields += list(self._fields(quantity, names))
                     taken.add(quantity)
@@ -82,15 +90,15 @@ class _Survey:
             candidates.append(("solar_radiation", _ATLITE_RADIATION))
         return candidates
 
-    def _refined(self, quantity: str, variable: Variable) -> str:
-        height = 0.0
-        for name in (*variable.dims, *text(variable.attrs, "coordinates").split()):
-            if _LEVELS.fullmatch(name):
-                raise ValueError(f"it lies on levels ('{name}'). Use single-level data")
-            coordinate = self.variables.get(name)
-            # xarray lists a scalar height on every variable, even when it is only the wind's.
-            is_own = name in variable.dims or not quantity.startswith("temperature")
-            if coordinate and is_own and name == "height" and math.prod(coordinate.shape) == 1:
+    def _refined(self, quantity: str, name: str) -> str:
+        variable, height = self.variables[name], 0.0
+        # xarray lists each scalar coordinate on every variable, so a telling name outweighs them.
+        scalars = text(variable.attrs, "coordinates") if quantities.is_vague(name) else ""
+        for each in (*variable.dims, *scalars.split()):
+            if _LEVELS.fullmatch(each):
+                raise ValueError(f"it lies on levels ('{each}'). Use single-level data")
+            coordinate = self.variables.get(each)
+            if coordinate and each == "height" and math.prod(coordinate.shape) == 1:
                 height = read_values(coordinate).item()
         anomaly = quantities.says_anomaly(self.file.attrs)
         return quantities.refine(quantity, variable.attrs, height=height, anomaly=anomaly)
@@ -110,11 +118,12 @@ class _Survey:
         self._check_others(others, times)
         units = self._units(quantity, variable, product)
         statistic = _statistic(variable)
+        starts, lengths = times.intervals(statistic, product)
         for indices in np.ndindex(*others.values()):
             at = dict(zip(others, indices, strict=True))
             axes = tuple(roles.get(dim) or at[dim] for dim in variable.dims)
             along = tuple(at.get(dim, slice(None)) for dim in times.dims)
-            stamps = np.atleast_1d(times.stamps[along])
+            stamps = np.atleast_1d(starts[along])
             field = Field(
                 Layer(self.source, names, quantity, units, axes, grid.y.order, grid.x.order),
                 grid,
@@ -124,10 +133,10 @@ class _Survey:
                 positions=np.arange(len(stamps)),
                 provisional=np.broadcast_to(self._is_provisional(at, times), stamps.shape),
                 step=times.step or self._declared_step(statistic),
-                lengths=None if times.lengths is None else np.atleast_1d(times.lengths[along]),
+                lengths=None if lengths is None else np.atleast_1d(lengths[along]),
                 statistic=statistic,
                 member=self._member(at),
-                is_ensemble=any(dim in _MEMBERS for dim in at),
+                is_ensemble=any(dim in _MEMBERS for dim in at) and others.get("number") != 1,
             )
             field = self._without_padding(self._within_validity(field), at, times)
             if len(field.stamps):
@@ -183,21 +192,21 @@ class _Survey:
 
     def _decode(self, name: str, coordinate: Variable) -> _Times:
         edges = self.variables.get(text(coordinate.attrs, "bounds"))
-        lengths = None
+        bounds = None
         try:
             stamps, calendar = clock.decode(read_values(coordinate), coordinate.attrs)
             if edges and edges.shape == (*coordinate.shape, 2):
                 attrs = {**coordinate.attrs, **edges.attrs}
                 bounds = np.sort(clock.decode(read_values(edges), attrs)[0])
-                if (bounds[..., 1] > bounds[..., 0]).all():
-                    stamps, lengths = bounds[..., 0], bounds[..., 1] - bounds[..., 0]
         except ValueError as reason:
             raise ClimriskError(
                 f"{self.source}: the time axis '{name}' cannot be read: {reason}. "
                 "Correct it, or download the file again."
             ) from reason
-        step = clock.smallest_step(stamps) or (None if lengths is None else int(lengths.max()))
-        return _Times(coordinate.dims, np.asarray(stamps), lengths, calendar, step)
+        if bounds is not None and not np.diff(bounds).all():
+            bounds = None
+        step = clock.smallest_step(stamps) or (None if bounds is None else int(np.ptp(bounds)))
+        return _Times(coordinate.dims, np.asarray(stamps), bounds, calendar, step)
 
     def _declared_step(self, statistic: str) -> int | None:
         is_monthly = statistic in clock.MONTHLY_MEANS or re.match(

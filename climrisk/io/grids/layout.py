@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import dask.array
@@ -32,13 +33,23 @@ class Layout:
             _check_same_step(first, record)
         self.grid, self.calendar, self.step = first.first.grid, first.calendar, first.step
         self.members = _members(records)
-        gaps = [(record, gap) for record in records for gap in record.gaps()]
-        self.gaps = list({gap.description: gap for _, gap in gaps}.values())
-        absent = [gap.stamps - record.lag for record, gap in gaps]
+        self.gaps = [gaps for record in records for gaps in record.gaps]
+        absent = [gaps.stamps - record.lag for record in records for gaps in record.gaps]
         self.stamps = clock.distinct(np.concatenate([_time_axis(records), *absent]))
         self.months = clock.month_of(self.stamps, self.calendar)
         flagged = np.concatenate([record.provisional_stamps for record in records])
         self.provisional_months = _labels(self.months[np.isin(self.stamps, flagged)])
+
+    @cached_property
+    def lacking(self) -> list[str]:
+        """The variables that have nothing in months that others have."""
+        months = clock.distinct(self.months)
+        lines = []
+        for record in self.records:
+            own = clock.month_of(record.stamps - record.lag, self.calendar)
+            if len(self.stamps) > 1 and (absent := _labels(months[~np.isin(months, own)])):
+                lines.append(f"{record.quantity} for {listing(absent)}")
+        return lines
 
     def dataset(self, cells: xr.DataArray | None, months: Sequence[str] | None) -> xr.Dataset:
         stamps = self.stamps if months is None else self._stamps_in(months)

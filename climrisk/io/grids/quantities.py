@@ -130,6 +130,11 @@ def recognise(name: str, attrs: Mapping[str, Any]) -> tuple[str, int] | None:
     return (quantity, len(_BY_ALIAS)) if quantity and not _LOOKALIKE.fullmatch(folded) else None
 
 
+def is_vague(name: str) -> bool:
+    """Could a variable of this name be at any height?"""
+    return name in (*_BY_STANDARD_NAME, "temperature") or name.casefold() not in _BY_ALIAS
+
+
 def refine(quantity: str, attrs: Mapping[str, Any], *, height: float, anomaly: bool) -> str:
     """Correct a canonical name by the variable's description. Raises ValueError if none fits."""
     description = " ".join(

@@ -1,7 +1,7 @@
 """One variable through all its files: which file has which interval, and what is absent."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,16 +11,11 @@ from climrisk.io.grids import clock, quantities
 from climrisk.io.grids.blocks import Block, Piece, Window, compact
 from climrisk.io.grids.clock import DAY, HOUR, MONTH
 from climrisk.io.grids.fields import Field
+from climrisk.io.grids.gaps import Gaps, find_gaps
 
-_PROBED_STEPS = 240
-_INSTANTS = ("point", "instant")
-
-
-@dataclass(frozen=True)
-class Gap:
-    stamps: np.ndarray
-    is_between_files: bool
-    description: str
+_PROBED_STEPS = 120
+_MOST_PROBES = 60
+_GLOBAL_COLUMNS = 1440
 
 
 class Record:
@@ -42,9 +37,10 @@ class Record:
         self._is_accumulated = (
             self.quantity in quantities.FLUXES
             and self.first.product.startswith(("ERA5", "atlite"))
-            and self.first.lengths is None
+            and not (self.first.statistic == "sum" and self.first.product == "ERA5")
         )
-        self.lag = self.step if self._is_accumulated and self.step < MONTH else 0
+        is_at_end = self._is_accumulated and self.step < MONTH and self.first.lengths is None
+        self.lag = self.step if is_at_end else 0
 
     def fits(self, other: "Record") -> bool:
         return (
@@ -71,26 +67,37 @@ class Record:
         The values decide where they can, since either product can be had on the other's grid,
         and ERA5-Land also comes with the running undone.
         """
-        layer = self.first.layer
-        if not self.lag or quantities.is_rate(self.quantity, layer.units):
+        if not self.lag or quantities.is_rate(self.quantity, self.first.layer.units):
             return False
-        stamps = self.stamps[:_PROBED_STEPS]
-        middle = len(layer.rows) // 2
-        window = Window(range(middle, middle + 1), range(len(layer.columns)))
+        if self.step < DAY and self.first.grid.shape[1] < _GLOBAL_COLUMNS:
+            resets = 0
+            for start in range(0, len(self.stamps), _PROBED_STEPS)[:_MOST_PROBES]:
+                stamps = self.stamps[start : start + _PROBED_STEPS]
+                falls = self._falls(stamps)
+                if (falls & (np.diff((stamps - 1) // DAY) == 0)).any():
+                    return False
+                resets += int(falls.sum())
+                if resets > 1 and len(np.unique(stamps % DAY)) == 24:
+                    return True
+        return self.first.product == "ERA5-Land"
+
+    def _falls(self, stamps: np.ndarray) -> np.ndarray:
+        """Does any value of the middle row fall from each stamp to the next?"""
+        rows, columns = self.first.grid.shape
+        window = Window(range(rows // 2, rows // 2 + 1), range(columns))
         pieces = list(self._pieces(stamps, self.members[:1] if self.is_ensemble else None))
         values = Block(self.quantity, stamps, self.calendar, None, window, pieces)()
-        falls = np.diff(values, axis=0) < -quantities.QUANTITIES[self.quantity].tolerance
-        falls = falls.any(axis=(1, 2))
-        same_day = np.diff((stamps - 1) // DAY) == 0
-        if (falls & same_day).any():
-            return False
-        return self.first.product == "ERA5-Land" or (self.step == HOUR and falls.sum() > 1)
+        tolerance = quantities.QUANTITIES[self.quantity].tolerance
+        return (np.diff(values, axis=0) < -tolerance).any(axis=(1, 2))
 
     def refusal(self) -> str | None:
         """Why ERA5 fluxes that may cover less than their step cannot be used."""
         if not self._is_accumulated or self.step == HOUR:
             return None
-        if self.step >= MONTH:
+        if self.first.lengths is not None:  # aggregated by the user
+            is_whole = self.step >= MONTH and self.first.statistic in clock.MONTHLY_MEANS
+            is_whole = is_whole or quantities.is_rate(self.quantity, self.first.layer.units)
+        elif self.step >= MONTH:
             is_whole = self.first.statistic != "accum"
         else:
             is_whole = DAY % self.step == 0 and not (self.stamps % self.step).any()
@@ -147,7 +154,7 @@ class Record:
         given_for = seconds
         if quantities.is_rate(self.quantity, field.layer.units):
             given_for = 1
-        elif self._is_accumulated and self.step >= MONTH and field.statistic != "sum":
+        elif self._is_accumulated and self.step >= MONTH:
             given_for = DAY  # a monthly mean of ERA5 is the total of a mean day
         return (seconds if self.quantity == "precipitation" else 1) / given_for
 
@@ -171,45 +178,13 @@ class Record:
         only = np.setdiff1d(np.concatenate(flagged), np.concatenate([self.stamps[:0], *final]))
         return only - self.lag
 
-    def gaps(self) -> Iterator[Gap]:
-        """Holes in each member's record that take in no whole month."""
-        if self.step >= MONTH:
-            return
-        for member in self.members if self.is_ensemble else [None]:
-            fields = [
-                (field, stamps)
-                for field, stamps in self._fields
-                if field.member == member or not self.is_ensemble
-            ]
-            yield from self._gaps(fields)
-
-    def _gaps(self, fields: list[tuple[Field, np.ndarray]]) -> Iterator[Gap]:
-        stamps = clock.distinct(np.concatenate([stamps for _, stamps in fields]))
-        expected = _expected(stamps, self.step)
-        places = np.searchsorted(expected, stamps)
-        is_hole = (np.diff(places) > 1) & (np.diff(clock.month_of(stamps, self.calendar)) < 2)
-        for index in np.flatnonzero(is_hole):
-            absent = expected[places[index] + 1 : places[index + 1]]
-            before, after = (
-                {str(field.layer.source) for field, own in fields if _holds(own, stamp)}
-                for stamp in stamps[index : index + 2]
-            )
-            inside = before & after
-            place = f"inside {min(inside)}" if inside else f"between {max(before)} and {min(after)}"
-            span = " to ".join(clock.label(stamp, self.calendar) for stamp in absent[[0, -1]])
-            yield Gap(absent, not inside, f"{span}, {place}")
-
-
-def _holds(stamps: np.ndarray, stamp: int) -> bool:
-    return stamps[0] <= stamp <= stamps[-1]
-
-
-def _expected(stamps: np.ndarray, step: int) -> np.ndarray:
-    """Every day at the times of day that occur: a download may be of chosen hours."""
-    if step > DAY:
-        return np.union1d(stamps, np.arange(stamps[0], stamps[-1], step))
-    days = np.arange(stamps[0] // DAY, stamps[-1] // DAY + 1) * DAY
-    return (days[:, None] + np.unique(stamps % DAY)).ravel()
+    @cached_property
+    def gaps(self) -> list[Gaps]:
+        """For each member."""
+        files = defaultdict(list)
+        for field, stamps in self._fields:
+            files[self.is_ensemble and field.member].append((str(field.layer.source), stamps))
+        return [find_gaps(each, self.step, self.calendar) for each in files.values()]
 
 
 def _parts(field: Field, stamps: np.ndarray) -> Iterator[tuple[Field, np.ndarray]]:
@@ -227,8 +202,10 @@ def _parts(field: Field, stamps: np.ndarray) -> Iterator[tuple[Field, np.ndarray
 
 def _is_daily_statistic(field: Field) -> bool:
     """As against one hour's reading each day, which keeps its hour."""
+    if field.lengths is not None:
+        return True
     if field.statistic:
-        return field.statistic not in (*_INSTANTS, "accum", "avg")
+        return field.statistic not in ("point", "instant", "accum", "avg")
     return field.product == "CF" or field.layer.names[0].upper() in ("T2MMEAN", "T2MMAX", "T2MMIN")
 
 
@@ -249,7 +226,10 @@ def _step(fields: list[Field]) -> int:
             "by hour of day. These are no time series: download hourly data or plain monthly means."
         )
     if step < MONTH:
-        return step
+        # Files may be split by hour of the day.
+        finest = clock.smallest_step(stamps) or step
+        is_split = step == DAY and finest % HOUR == 0 and not _is_daily_statistic(first)
+        return min(step, finest) if is_split else step
     if first.lengths is not None:
         return int(first.lengths.max())
     if first.product == "CF":

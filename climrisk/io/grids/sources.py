@@ -29,6 +29,7 @@ _GRID_NAME = re.compile(r"\.(nc4?|netcdf|cdf|gri?b[12]?|hdf|h5|zip)$", re.IGNORE
 _SIDECAR_NAME = re.compile(r"\.(idx|part|tmp|crdownload|xml|json|md5|sha\d*)$", re.IGNORECASE)
 _ZARR_MARKS = {"zarr.json", ".zgroup", ".zmetadata"}
 _IN_MEMORY_BYTES = 128 * 2**20
+_REMOTE_BLOCK_BYTES = 2 * 2**20
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,20 @@ class Source:
 
     @contextlib.contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        with open_binary(self.path) as stream:
+        with _open(self.path) as stream:
             if self.member is None:
                 yield stream
             else:
                 with _open_member(stream, self.member) as member:
                     yield member
+
+
+def _open(path: str) -> IO[bytes]:
+    if not is_url(path):
+        return open_binary(path)
+    # Left alone, S3 reads 50 MB ahead, and forgets it at each jump.
+    system, inner = filesystem(path)
+    return system.open(inner, "rb", block_size=_REMOTE_BLOCK_BYTES, cache_type="blockcache")
 
 
 @contextlib.contextmanager
@@ -59,6 +68,11 @@ def blaming(source: object) -> Iterator[None]:
         yield
     except (ClimriskError, MemoryError):
         raise
+    except (FileNotFoundError, PermissionError, ConnectionError, TimeoutError) as error:
+        raise ClimriskError(
+            f"{source}: cannot be reached ({error.strerror or error}). "
+            "Check that it is there, and that every worker may read it."
+        ) from error
     except Exception as error:
         raise ClimriskError(
             f"{source}: cannot be read, and may be truncated or damaged ({error}).\n"
@@ -93,7 +107,7 @@ def _sources_at(path: str, *, is_named: bool) -> Iterator[Source]:
             for entry in entries:
                 yield from _sources_at(entry, is_named=False)
         else:
-            with open_binary(path) as stream:
+            with _open(path) as stream:
                 source = _identify(Source(path, ""), stream.read(8), is_named=is_named)
                 if source and source.format != "zip":
                     yield source
