@@ -1,0 +1,190 @@
+"""The recipe's `weather`: grids with their weights, and tables of series."""
+
+import os
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from climrisk.study.recipe.base import Files, Section, listed
+from climrisk.study.recipe.tables import TableOptions, TableSource, Texts
+
+TECHNOLOGIES = ("onshore", "offshore")
+
+_GEONAMES = "geonames:"
+_CORRECTIONS = {"speed_factor", "observed_mean"}
+
+
+def _is_paths(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike | list | tuple)
+
+
+class PopulationSource(TableOptions):
+    """Where people live. A bare path stands for {file: path}, and "geonames:GB" for a country."""
+
+    file: Files | None = None
+    """A raster (or its tiles), or a table of places."""
+    geonames: Texts | None = None
+    """Countries, by ISO code, whose towns stand in for a raster."""
+    kind: Literal["count", "density"] | None = None
+    """What a raster holds, where it does not say."""
+    variable: str | None = None
+    """The variable of a NetCDF raster."""
+    year: int | None = None
+    """The year to take from a raster that holds several."""
+    layer: int | None = Field(None, ge=1)
+    """The band or layer to take, counted from 1."""
+    nodata: float | None = None
+    """The value of empty pixels, in a raster that does not state it."""
+    crs: str | None = None
+    """The coordinate system of a raster that does not state it, such as EPSG:27700."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_forms(cls, given: Any) -> Any:
+        if isinstance(given, str) and given.casefold().startswith(_GEONAMES):
+            return {"geonames": [code.strip() for code in given[len(_GEONAMES) :].split(",")]}
+        return {"file": given} if _is_paths(given) else _with_table_as_file(given)
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if (self.file is None) == (self.geonames is None):
+            raise ValueError("give either 'file' or 'geonames'.")
+        return self
+
+    def raster_options(self) -> dict[str, Any]:
+        keys = {"kind", "variable", "year", "layer", "nodata", "crs"}
+        return self.model_dump(include=keys, exclude_none=True)
+
+
+def _with_table_as_file(given: Any) -> Any:
+    """Every other table of a recipe is named by `table`, so that is accepted here too."""
+    if isinstance(given, dict) and "file" not in given:
+        return {"file" if key == "table" else key: value for key, value in given.items()}
+    return given
+
+
+class RegionSource(Section):
+    """Shapes that bound the system. A bare path stands for {file: path}."""
+
+    file: Files
+    """GeoJSON, a shapefile (zipped or not) or a GeoPackage."""
+    where: dict[str, Texts] | None = None
+    """Keep the features whose properties match, as in {Name_1: "Z*"}."""
+    name: str | None = None
+    """The property that names regions. Without it the features make one region."""
+    layer: str | None = None
+    """The layer of a GeoPackage."""
+    crs: str | None = None
+    """The coordinate system of a file that does not state it."""
+    coast_km: float = Field(2, ge=0)
+    """A place or onshore farm this near a region, and in none, counts as inside it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_paths(cls, given: Any) -> Any:
+        return {"file": given} if _is_paths(given) else given
+
+
+class CurveSource(Section):
+    """A power curve. A bare path stands for {file: path}."""
+
+    file: Files
+    turbine: str | None = None
+    """The turbine to take from a file of several."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_paths(cls, given: Any) -> Any:
+        return {"file": given} if _is_paths(given) else _with_table_as_file(given)
+
+
+class TurbineOptions(Section):
+    """How wind becomes output."""
+
+    curve: CurveSource | None = None
+    """The power curve. The default is the technology's generic one."""
+    hub_height_m: float | None = Field(None, ge=10, le=300)
+    """For farms that give none. The default is 80 onshore and 100 offshore."""
+    profile: Literal["logarithmic", "power"] = "logarithmic"
+    """The law that joins two levels of wind."""
+    shear: float | None = Field(None, ge=0, le=0.6)
+    """A fixed power-law exponent, used from the grid's highest level in place of a profile."""
+    smoothing: float = Field(1, ge=0, le=5)
+    """The standard deviation of speed among a cell's turbines, in m/s."""
+    cut_out: float | None = Field(None, ge=10, le=60)
+    """The speed above which turbines stop, in m/s. The default is the curve's end."""
+    losses: float = Field(0.1, ge=0, lt=1)
+    """The share of output lost to wakes, outages and cables."""
+    speed_factor: float | None = Field(None, gt=0, le=3)
+    """A correction of hub-height speed that is known already."""
+    observed_mean: float | None = Field(None, gt=0, lt=1)
+    """A mean capacity factor, to be matched by correcting the speed."""
+    observed_years: Annotated[list[int], BeforeValidator(listed)] | None = None
+    """The calendar years of `observed_mean`. The default is all of the grid's."""
+
+    @model_validator(mode="after")
+    def _has_one_correction(self) -> Self:
+        if self.speed_factor and self.observed_mean:
+            raise ValueError("'speed_factor' and 'observed_mean' both correct the speed. Keep one.")
+        return self
+
+
+class WindFarmSource(TableSource, TurbineOptions):
+    """A list of wind farms. Turbine options here hold for both technologies."""
+
+    status: Texts | None = None
+    """The development statuses to keep."""
+    onshore: TurbineOptions = TurbineOptions()
+    offshore: TurbineOptions = TurbineOptions()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_turbine_options(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        shared = {key: given[key] for key in TurbineOptions.model_fields if key in given}
+        merged = dict(given)
+        for technology in TECHNOLOGIES:
+            if isinstance(own := given.get(technology) or {}, dict):
+                replaced = _CORRECTIONS if _CORRECTIONS & set(own) else set()
+                merged[technology] = {k: v for k, v in shared.items() if k not in replaced} | own
+        return merged
+
+
+class WeatherSource(TableOptions):
+    """A grid with its weights, or a table of series that are reduced already."""
+
+    grid: Files | None = None
+    """Weather files: a path, a glob, a URL or a list of them."""
+    table: Files | None = None
+    """A table of series."""
+    population: PopulationSource | None = None
+    """A raster, a table of places, or geonames:GB."""
+    region: RegionSource | None = None
+    wind_farms: WindFarmSource | None = None
+    variables: Texts | None = None
+    """The series to take from the grid. The default is all that it gives."""
+    max_outside_share: float = Field(0.05, ge=0, lt=1)
+    """The most weight that may lie outside the grid."""
+    max_missing_share: float = Field(0.05, ge=0, lt=1)
+    """The most weight that may lie in cells with no value, at any step."""
+
+    @model_validator(mode="after")
+    def _is_a_grid_or_a_table(self) -> Self:
+        if (self.grid is None) == (self.table is None):
+            raise ValueError("give either 'grid' or 'table'. For both, make 'weather' a list.")
+        table_keys = {"table", *TableOptions.model_fields}
+        for key, value in self.model_dump(exclude_defaults=True).items():
+            if value is not None and (key in table_keys) != (self.table is not None):
+                kind, other = ("table", "grid") if self.table else ("grid", "table")
+                raise ValueError(f"'{key}' goes with a '{other}', not with a '{kind}'. Remove it.")
+        return self
+
+    @property
+    def label(self) -> str:
+        return label_of(self.grid or self.table or [])
+
+
+def label_of(files: list[str]) -> str:
+    """What a message calls these files."""
+    return files[0] + (f" (and {len(files) - 1} more)" if len(files) > 1 else "")

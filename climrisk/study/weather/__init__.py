@@ -1,0 +1,42 @@
+"""The stage that reduces a recipe's weather sources to series."""
+
+import xarray as xr
+
+from climrisk.calendar import Calendar
+from climrisk.study.recipe.weather import WeatherSource
+from climrisk.study.weather.audit import audit_weather
+from climrisk.study.weather.grid import GridReduction
+from climrisk.study.weather.joining import join_sources
+from climrisk.study.weather.steps import on_real_steps, say_if_peak_hour_is_absent
+from climrisk.study.weather.table import read_weather_table
+from climrisk.study.weather.weighting import population_weights
+
+__all__ = [
+    "GridReduction",
+    "audit_weather",
+    "join_sources",
+    "on_real_steps",
+    "population_weights",
+    "reduce_weather",
+]
+
+
+def reduce_weather(
+    sources: list[WeatherSource], calendar: Calendar, *, correct_speeds: bool = True
+) -> xr.Dataset:
+    """Every source's series on shared stamps, lazy where they come from a grid.
+
+    Matching an `observed_mean` reads the winds at once. A check that must stay quick turns
+    `correct_speeds` off, and then gets the right shapes but uncorrected capacity factors.
+    """
+    parts = [_reduce_source(source, correct_speeds) for source in sources]
+    for part, source in zip(parts, sources, strict=True):
+        say_if_peak_hour_is_absent(part, source.label, calendar)
+    return join_sources(parts, sources)
+
+
+def _reduce_source(source: WeatherSource, correct_speeds: bool) -> xr.Dataset:
+    if source.table:
+        return read_weather_table(source)
+    reduced = GridReduction(source).reduce(speed_factors=None if correct_speeds else {})
+    return on_real_steps(reduced, source.label)

@@ -1,0 +1,86 @@
+"""What only the computed series can tell: empty cells, and steps with no value."""
+
+from collections import defaultdict
+
+import numpy as np
+import xarray as xr
+
+from climrisk.calendar import resolution
+from climrisk.errors import ClimriskError, listing, warn
+from climrisk.study.recipe.weather import WeatherSource
+from climrisk.weather.aggregation import exceeds
+from climrisk.weather.weights import percent
+
+_TIME_DIMS = ("time", "date", "month")
+# Below this, the weight is a sliver from rounded coordinates.
+_NEGLIGIBLE_SHARE = 1e-5
+# A longer gap is taken for the break between two seasons.
+_SHORTEST_BREAK_DAYS = 80
+
+
+def audit_weather(reduced: xr.Dataset, sources: list[WeatherSource]) -> None:
+    """Refuse weather with too much weight in empty cells, and report every lesser gap."""
+    series = {str(name): each for name, each in reduced.items() if set(each.dims) & {*_TIME_DIMS}}
+    for name in [name for name, each in series.items() if "weather_source" in each.attrs]:
+        share = series.pop(name).compute()
+        _audit_share(share, sources[share.attrs["weather_source"]])
+    gaps = defaultdict(list)
+    for name, each in series.items():
+        if text := _describe_gaps(each.compute()):
+            gaps[text].append(f"'{name}'")
+    for text, names in gaps.items():
+        warn(f"The weather has no {listing(names)} {text}.")
+
+
+def _audit_share(share: xr.DataArray, source: WeatherSource) -> None:
+    dim, what = _time_dim(share), share.attrs["long_name"].removeprefix("share of ")
+    amount = what.partition(" in cells")[0]
+    never = (share.fillna(1) == 1).all(dim) & share.notnull().any(dim)
+    partial = share.where(share < 1, 0).where(~never, share.fillna(0))
+    if (worst := float(partial.max())) <= _NEGLIGIBLE_SHARE:
+        return
+    at = partial.isel(partial.argmax(...))
+    region = f" of region '{at.region.item()}'" if "region" in share.dims else ""
+    found = f"{percent(worst)} of {amount}{region} lies in cells with no value"
+    when = f"at {_stamp(at[dim].values)}"
+    if exceeds(np.asarray(worst), source.max_missing_share):
+        raise ClimriskError(
+            f"{source.label}: {found} ({when}). The limit is {percent(source.max_missing_share)}.\n"
+            "A land-only grid leaves coasts and the sea empty. Use a complete grid, or raise "
+            "'max_missing_share' to spread that weight over the other cells."
+        )
+    steps = int((partial > _NEGLIGIBLE_SHARE).any(set(share.dims) - {dim}).sum())
+    warn(
+        f"{source.label}: in {steps:,} steps, up to {found} (most {when}). "
+        "That weight is spread over the other cells."
+    )
+
+
+def _describe_gaps(series: xr.DataArray) -> str:
+    """The stretches with no value inside a series, leaving aside summers between winters."""
+    dim = _time_dim(series)
+    known = series.notnull()
+    if not known.any():
+        return "at any time"
+    others = set(series.dims) - {dim}
+    present = (known | ~known.any(dim)).all(others).values
+    stamps, at = series.indexes[dim], np.flatnonzero(present)
+    holes = np.flatnonzero(np.diff(at) > 1)
+    spans = [(stamps[at[hole] + 1], stamps[at[hole + 1] - 1]) for hole in holes]
+    if resolution(stamps) != "monthly":
+        spans = [
+            (first, last) for first, last in spans if (last - first).days < _SHORTEST_BREAK_DAYS
+        ]
+    texts = [
+        _stamp(first) if first == last else f"{_stamp(first)} to {_stamp(last)}"
+        for first, last in spans
+    ]
+    return f"for {listing(texts, most=3)}, where it stays NaN" if texts else ""
+
+
+def _time_dim(series: xr.DataArray) -> str:
+    return next(dim for dim in _TIME_DIMS if dim in series.dims)
+
+
+def _stamp(stamp: object) -> str:
+    return str(np.datetime64(stamp, "m")).replace("T", " ")  # type: ignore[call-overload]

@@ -1,0 +1,196 @@
+"""Weighted means over cells, in one pass over each block."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from climrisk.errors import ClimriskError
+from climrisk.weather.cells import spatial_dims, wrap_longitude
+
+Formula = Callable[..., np.ndarray]
+
+# The working arrays of one pass stay in the processor's cache.
+_VALUES_PER_PASS = 2**16
+# Weights belong to a grid if their coordinates match it within this share of a cell.
+_MATCH = 1e-2
+
+
+def weighted_mean(
+    field: xr.DataArray, weights: xr.DataArray, *, max_missing: float = 0.05
+) -> xr.DataArray:
+    """Σ w·x / Σ w over the cells that have a value, summed in float64.
+
+    A step is NaN where more than the share `max_missing` of the weight has no value. The weights
+    lie on the field's grid or a part of it, to within rounding, and may have a `region` dimension.
+    """
+    dims = spatial_dims(weights)
+    on_grid = field.isel({dim: _matching(field, weights, dim) for dim in dims})
+    if not (np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
+        raise ClimriskError("Weights must be numbers, none negative and not all zero. Check them.")
+    entries = entries_of(stack_cells(weights))
+    mean, _ = reduce_cells([stack_cells(on_grid)], entries, max_missing=max_missing)
+    return mean.rename(field.name).assign_attrs(field.attrs)
+
+
+def stack_cells(field: xr.DataArray) -> xr.DataArray:
+    """The two spatial dimensions as one, `cell`, row by row."""
+    dims = spatial_dims(field)
+    bare = field.reset_coords(drop=True).drop_vars(dims)
+    return bare.stack(cell=dims, create_index=False)
+
+
+def entries_of(weights: xr.DataArray) -> xr.Dataset:
+    """Weights on ([region,] cell) as a list on `entry`, by region, with the zeros left out."""
+    rows = np.atleast_2d(weights.transpose(..., "cell").values)
+    row, column = np.nonzero(rows)
+    columns = {"row": row, "column": column, "weight": rows[row, column]}
+    coords = {"region": weights.region.values} if "region" in weights.dims else {}
+    return xr.Dataset({name: ("entry", each) for name, each in columns.items()}, coords)
+
+
+def reduce_cells(
+    fields: Sequence[xr.DataArray],
+    entries: xr.Dataset,
+    *,
+    formula: Formula | None = None,
+    max_missing: float,
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The weighted mean of `formula(*fields)`, and the share of weight with no value.
+
+    Fields with no `cell` dimension hold for every cell. Variables of `entries` beyond those of
+    `entries_of` reach the formula as keywords. A region with no weight is NaN in both results.
+    """
+    names = [str(name) for name in entries.data_vars]
+    table = xr.Variable(("item", "entry"), np.array([entries[name] for name in names], float))
+    if any(field.chunks for field in fields):
+        # As a chunk of its own, the table is in the graph once.
+        table = table.chunk()
+    regions = entries.sizes.get("region", 1)
+    both = xr.apply_ufunc(
+        _reduce_block,
+        table,
+        *map(_bare, fields),
+        kwargs={"names": names, "regions": regions, "formula": formula, "limit": max_missing},
+        input_core_dims=[["item", "entry"], *[["cell"]] * len(fields)],
+        output_core_dims=[["region", "result"]],
+        exclude_dims={"cell"},
+        dask="allowed",
+        keep_attrs=False,
+    )
+    if "region" in entries.dims:
+        both = both.assign_coords(region=entries.region)
+    else:
+        both = both.isel(region=0)
+    return both.isel(result=0), both.isel(result=1)
+
+
+def speed(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    return np.sqrt(u * u + v * v)
+
+
+def _bare(field: xr.DataArray) -> xr.DataArray:
+    field = field.reset_coords(drop=True)
+    return field if "cell" in field.dims else field.expand_dims("cell", axis=-1)
+
+
+def _reduce_block(table: np.ndarray, *fields: np.ndarray, **options: object) -> np.ndarray:
+    if isinstance(table, np.ndarray):
+        return _reduce(table, *fields, **options)  # type: ignore[arg-type]
+    import dask.array as da
+
+    loop = [f"axis{number}" for number in range(max(field.ndim for field in fields) - 1)]
+    indexed: list[object] = [table, ("item", "entry")]
+    for number, field in enumerate(fields):
+        own = loop[len(loop) + 1 - field.ndim :]
+        indexed += [da.asarray(field).rechunk({-1: -1}), (*own, f"cell{number}")]
+    return da.blockwise(
+        _reduce,
+        (*loop, "region", "result"),
+        *indexed,
+        new_axes={"region": options["regions"], "result": 2},
+        concatenate=True,
+        meta=np.empty((0,) * (len(loop) + 2)),
+        token="weighted-mean",
+        **options,
+    )
+
+
+def _reduce(
+    table: np.ndarray,
+    *fields: np.ndarray,
+    names: list[str],
+    regions: int,
+    formula: Formula | None,
+    limit: float,
+) -> np.ndarray:
+    entries = dict(zip(names, table, strict=True))
+    row, column = (entries.pop(name).astype(np.intp) for name in ("row", "column"))
+    weight = entries.pop("weight")
+    shape = np.broadcast_shapes(*(field.shape[:-1] for field in fields))
+    loop = shape or (1,)
+    result = np.full((*loop, regions, 2), np.nan)
+    weighted, starts = np.unique(row, return_index=True)
+    for part in _passes(loop, row.size) if row.size else ():
+        values = [_gather(field, part, column) for field in fields]
+        converted = formula(*values, **entries) if formula else values[0]
+        result[part][..., weighted, :] = _mean_and_missing(converted, weight, starts, limit)
+    return result.reshape(*shape, regions, 2)
+
+
+def _passes(shape: tuple[int, ...], entries: int) -> list[tuple[slice, ...]]:
+    """Slices of a block along its longest axis."""
+    axis, whole = int(np.argmax(shape)), (slice(None),) * len(shape)
+    step = max(1, _VALUES_PER_PASS * shape[axis] // max(1, math.prod(shape) * entries))
+    return [
+        (*whole[:axis], slice(start, start + step), *whole[axis + 1 :])
+        for start in range(0, shape[axis], step)
+    ]
+
+
+def _gather(field: np.ndarray, part: tuple[slice, ...], column: np.ndarray) -> np.ndarray:
+    field = field[(None,) * (len(part) + 1 - field.ndim)]
+    cuts = zip(part, field.shape, strict=False)
+    field = field[tuple(cut if size > 1 else slice(None) for cut, size in cuts)]
+    return (field.take(column, axis=-1) if field.shape[-1] > 1 else field).astype(float)
+
+
+def _mean_and_missing(
+    values: np.ndarray, weight: np.ndarray, starts: np.ndarray, limit: float
+) -> np.ndarray:
+    def total(terms: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(terms, starts, axis=-1)
+
+    whole = total(weight)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = total(values * weight) / whole
+        missing = np.zeros_like(mean)
+        if not np.isfinite(mean).all():
+            known = np.isfinite(values)
+            present = total(known * weight)
+            mean = total(np.where(known, values, 0) * weight) / present
+            missing = 1 - present / whole
+            mean[exceeds(missing, limit)] = np.nan
+    return np.stack([mean, missing], axis=-1)
+
+
+def exceeds(share: np.ndarray, limit: float) -> np.ndarray:
+    """A share that equals the limit but for rounding is within it."""
+    return share > limit + 1e-12
+
+
+def _matching(field: xr.DataArray, weights: xr.DataArray, dim: str) -> np.ndarray:
+    """The field's position for each of the weights' coordinates."""
+    if dim not in field.indexes:
+        raise ClimriskError(f"The weights lie on '{dim}', and the field has no such coordinate.")
+    ours, theirs = field[dim].values.astype(float), weights[dim].values.astype(float)
+    apart = theirs[:, None] - ours
+    apart = np.abs(wrap_longitude(apart) if dim == "lon" else apart)
+    step = np.abs(np.diff(ours)).min() if ours.size > 1 else 0.1
+    if (stray := apart.min(axis=1) > _MATCH * step).any():
+        raise ClimriskError(
+            f"The weights are not on the field's grid: it has no {dim} of {theirs[stray][0]:g}. "
+            "Make the weights on this grid."
+        )
+    return apart.argmin(axis=1)

@@ -1,0 +1,222 @@
+"""Weights on a weather grid, from places, a population raster or area."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from shapely import segmentize
+
+from climrisk.errors import ClimriskError, listing, warn
+from climrisk.weather.cells import LON_LAT, Cells
+from climrisk.weather.overlap import Raster
+from climrisk.weather.shapes import (
+    STRAIGHT_DEGREES,
+    Regions,
+    area_km2,
+    by_region,
+    cell_pieces,
+    polygons_in,
+    shapes_of,
+)
+
+Grid = xr.Dataset | xr.DataArray
+
+# Two ways of measuring one outline, on the sphere and in a projection, differ by less than this.
+_OUTLINE_NOISE = 1e-3
+# The most weight that may depend on whether an unlabelled raster holds counts or densities.
+_DOUBTFUL_SHARE = 0.05
+
+
+def place_weights(grid: Grid, amounts: xr.DataArray, *, max_outside: float = 0.05) -> xr.DataArray:
+    """Each place's amount (people, or MW) added to the cell that holds it.
+
+    `amounts` lies on one dimension with `lat` and `lon` coordinates, and may have a `region`
+    dimension too. A place on an edge goes to the cell north or east of it. Places outside the
+    grid are left out with a warning, up to the share `max_outside` of any region's total.
+    """
+    cells = Cells.of(grid)
+    numbers = locate_places(cells, amounts, max_outside=max_outside)
+    inside = numbers >= 0
+    rows = np.atleast_2d(amounts.transpose(..., *amounts.lat.dims).values)
+    totals = [np.bincount(numbers[inside], row[inside], cells.size) for row in rows]
+    regions = dict.fromkeys(amounts.region.values.tolist()) if "region" in amounts.dims else None
+    weights = by_region(np.array(totals), regions, "cell")
+    return _on_grid(cells, weights, str(amounts.name or "weight"), amounts.attrs.get("units", "1"))
+
+
+def area_weights(
+    grid: Grid, *, region: Regions | None = None, max_outside: float = 0.05
+) -> xr.DataArray:
+    """The area of each cell in km², or of its part inside a region.
+
+    `region` is a shapely shape in degrees, or a mapping of names to shapes, which gives the
+    result a `region` dimension.
+    """
+    cells = Cells.of(grid)
+    rows = [
+        np.bincount(owners, area_km2(pieces, cells.crs), cells.size)
+        for pieces, owners in _pieces(cells, region)
+    ]
+    areas = by_region(np.array(rows), region, "cell")
+    if region is not None:
+        wholes = [
+            segmentize(polygons_in([each])[0], STRAIGHT_DEGREES) for each in shapes_of(region)
+        ]
+        total = by_region(np.array([area_km2(each, LON_LAT).sum() for each in wholes]), region)
+        _check_outside(cells, areas.sum("cell"), total, "area", max_outside, noise=_OUTLINE_NOISE)
+    return _on_grid(cells, areas, "area", "km2")
+
+
+def raster_weights(
+    grid: Grid,
+    raster: xr.DataArray | Sequence[xr.DataArray],
+    *,
+    region: Regions | None = None,
+    max_outside: float = 0.05,
+) -> xr.DataArray:
+    """The people in each cell: every pixel is shared among cells and regions by area overlap.
+
+    The raster (or each of its tiles) lies on (lat, lon), or on (y, x) with an attribute `crs`.
+    Its attribute `kind` is "count" or "density" (per km² of the whole pixel). With neither, it
+    is read as counts only if that moves under 5% of the weight. NaN is nobody. Only the window
+    under the grid or region is read. `region` is as for `area_weights`.
+    """
+    cells = Cells.of(grid)
+    tiles = [Raster.of(each) for each in ([raster] if isinstance(raster, xr.DataArray) else raster)]
+    rows = []
+    for pieces, owners in _pieces(cells, region):
+        people = sum(tile.inside(pieces, cells.crs) for tile in tiles)
+        rows.append([np.bincount(owners, each, cells.size) for each in np.asarray(people)])
+    readings = by_region(np.array(rows), region, "reading", "cell")
+    reading = _reading(readings, tiles[0].values.attrs.get("kind"))
+    weights = readings.isel(reading=reading)
+    inside = weights.sum("cell")
+    if region is None and _covers(tiles, cells):
+        warn(
+            f"The population has no 'region', so everyone under the grid ({cells.describe()}) is "
+            "weighted, in whichever country. Add 'region' to keep to one power system."
+        )
+    else:
+        total = _people_in(tiles, region).isel(reading=reading)
+        _check_outside(cells, inside, total, "population", max_outside, noise=_OUTLINE_NOISE)
+    check_peopled(inside)
+    return _on_grid(cells, weights, "population", "1")
+
+
+def check_peopled(totals: xr.DataArray) -> None:
+    if (totals > 0).all():
+        return
+    place = "the area that is weighted"
+    if "region" in totals.dims:
+        place = f"region {listing(totals.region[totals <= 0].values)}"
+    raise ClimriskError(
+        f"Nobody lives in {place}. Check that the population covers it, "
+        "or leave it out with the region's 'where'."
+    )
+
+
+def locate_places(cells: Cells, amounts: xr.DataArray, *, max_outside: float) -> np.ndarray:
+    """The cell of each place, or -1, once the share outside the grid is known to be small."""
+    if not (np.isfinite(amounts) & (amounts >= 0)).all() or not amounts.sum() > 0:
+        raise ClimriskError("Weights must be numbers, none negative and not all zero. Check them.")
+    numbers = cells.locate(amounts.lat.values, amounts.lon.values)
+    (dim,) = amounts.lat.dims
+    inside = amounts.isel({dim: numbers >= 0}).sum(dim)
+    _check_outside(cells, inside, amounts.sum(dim), str(amounts.name or "weight"), max_outside)
+    return numbers
+
+
+def weighted_centre(cells: Cells, weights: xr.DataArray) -> xr.Dataset:
+    """The weighted mean latitude, and the weighted mean direction of longitude."""
+    lon, lat = (
+        cells.template.copy(data=each.reshape(cells.template.shape))
+        for each in cells.centres(np.arange(cells.size))
+    )
+
+    def mean(values: xr.DataArray) -> xr.DataArray:
+        return values.weighted(weights).mean(cells.template.dims)
+
+    east = np.degrees(np.arctan2(mean(np.sin(np.radians(lon))), mean(np.cos(np.radians(lon)))))
+    centre = xr.Dataset({"centre_lat": mean(lat), "centre_lon": east})
+    centre.centre_lat.attrs = {"units": "degrees_north", "long_name": "weighted mean latitude"}
+    centre.centre_lon.attrs = {"units": "degrees_east", "long_name": "weighted mean longitude"}
+    return centre
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _check_outside(
+    cells: Cells,
+    inside: xr.DataArray,
+    total: xr.DataArray,
+    what: str,
+    limit: float,
+    *,
+    noise: float = 1e-12,
+) -> None:
+    """Refuse or report the weight that the grid does not hold, by its worst region."""
+    shares = (1 - inside / total.where(total > 0)).fillna(0)
+    share = float(shares.max())
+    if share <= noise:
+        return
+    where = f" in region '{shares.idxmax().item()}'" if "region" in shares.dims else ""
+    found = f"{percent(share)} of the {what}{where} lies outside the grid"
+    if share > limit + noise:
+        raise ClimriskError(
+            f"{found}, which spans {cells.describe()}. The limit is {percent(limit)}.\n"
+            "Check that latitude and longitude are not swapped. Then use a grid that covers "
+            "the system, narrow the system with 'region', or raise 'max_outside_share'."
+        )
+    warn(f"{found}, and is left out of the weights.")
+
+
+def _on_grid(cells: Cells, weights: xr.DataArray, name: str, units: str) -> xr.DataArray:
+    template = cells.template
+    if "region" in weights.dims:
+        template = template.expand_dims(region=weights.region.values)
+    on_grid = template.copy(data=weights.values.reshape(template.shape)).rename(name)
+    return on_grid.assign_attrs(units=units, long_name=f"{name} in each cell")
+
+
+def _pieces(cells: Cells, region: Regions | None) -> list[tuple[np.ndarray, np.ndarray]]:
+    return [cell_pieces(cells, shape) for shape in shapes_of(region)]
+
+
+def _covers(tiles: list[Raster], cells: Cells) -> bool:
+    """Whether the raster reaches past the grid all round, so that its own extent means nothing."""
+    lon, lat = cells.corners(np.arange(cells.size))
+    return bool(np.any([tile.cells.locate(lat, lon) >= 0 for tile in tiles], axis=0).all())
+
+
+def _people_in(tiles: list[Raster], region: Regions | None) -> xr.DataArray:
+    def people(tile: Raster, shape: Regions | None) -> np.ndarray:
+        if shape is None:
+            return tile.total()
+        parts = segmentize(polygons_in([shape])[0], STRAIGHT_DEGREES)
+        return tile.inside(parts, LON_LAT).sum(axis=-1)
+
+    rows = [sum(people(tile, shape) for tile in tiles) for shape in shapes_of(region)]
+    return by_region(np.array(rows), region, "reading")
+
+
+def _reading(readings: xr.DataArray, kind: str | None) -> int:
+    """Which of the raster's two totals holds: 0 for counts, 1 for densities."""
+    if kind == "density":
+        warn(
+            "The population raster is a density, and is multiplied by each pixel's whole area. "
+            "If it is per km² of land, as GPW's is, coasts weigh too much. Prefer counts."
+        )
+        return 1
+    if kind == "count":
+        return 0
+    totals = readings.sum("cell")
+    shares = readings / totals.where(totals > 0)
+    doubt = float(abs(shares.diff("reading")).sum("cell").max()) / 2
+    unknown = "The raster does not say whether it holds counts or densities"
+    cure = "Give the population 'kind: count' or 'kind: density'."
+    if doubt > _DOUBTFUL_SHARE:
+        raise ClimriskError(f"{unknown}, and {percent(doubt)} of the weight depends on it.\n{cure}")
+    warn(f"{unknown}. It is read as counts; {doubt:.1%} of the weight depends on that. {cure}")
+    return 0
