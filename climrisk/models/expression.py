@@ -74,6 +74,11 @@ class Categorical:
     reference: float | str | None = field(default=None, compare=False)
 
     @property
+    def label(self) -> str:
+        reference = "" if self.reference is None else f", {self.reference!r}"
+        return f"C({self.variable}{reference})"
+
+    @property
     def variables(self) -> set[str]:
         return {self.variable}
 

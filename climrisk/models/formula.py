@@ -63,9 +63,14 @@ def parse_formula(text: str) -> Formula:
 
 
 def term_text(term: Term) -> str:
-    """A term as a formula would have it, less any reference level."""
-    texts = [f"C({f.variable})" if isinstance(f, Categorical) else f.label for f in term]
-    return ":".join(texts) or "1"
+    """A term as a formula would have it."""
+    return ":".join(factor.label for factor in term) or "1"
+
+
+def formula_text(terms: Iterable[Term]) -> str:
+    texts = [term_text(term) for term in terms]
+    named = [text for text in texts if text != "1"]
+    return " + ".join(named if "1" in texts else ["0", *named]) or "1"
 
 
 def _tokens(text: str) -> Iterator[Factor | str]:
@@ -182,6 +187,6 @@ def _distinct(terms: list[Term]) -> list[Term]:
 
 
 def _unexpected(token: Factor | str) -> ClimriskError:
-    text = token if isinstance(token, str) else term_text((token,))
+    text = token if isinstance(token, str) else token.label
     hint = _HINTS.get(text, "Join terms with + - * or :, and put arithmetic inside I().")
     return ClimriskError(f"'{text}' is out of place. {hint}")

@@ -16,6 +16,21 @@ RANK_TOLERANCE = 1e-10
 class NotEstimableError(ClimriskError):
     """The rows at hand cannot settle some terms of a formula."""
 
+    @classmethod
+    def along(
+        cls,
+        directions: np.ndarray,
+        to_coefficients: np.ndarray,
+        labels: Sequence[str],
+        *,
+        when: str,
+        cure: str,
+    ) -> "NotEstimableError":
+        """Name the terms that move along these directions of an orthonormal basis."""
+        moves = np.linalg.norm(to_coefficients @ directions, axis=1)
+        lost = np.array(labels)[moves > 1e-6 * np.linalg.norm(to_coefficients, axis=1)]
+        return cls(f"{_folded(lost)} cannot be estimated {when}: too few rows bear on it.\n{cure}")
+
 
 @dataclass(frozen=True)
 class Basis:

@@ -34,14 +34,15 @@ class Sample:
         self,
         kernel: Callable[..., tuple],
         outputs: Mapping[str, Sequence[str]],
-        *,
+        *scalars: xr.DataArray,
         sizes: Mapping[str, int] | None = None,
     ) -> xr.Dataset:
-        """Call `kernel(matrix, observed, used)` for each batch; `outputs` names its results."""
+        """Call `kernel(matrix, observed, used, *scalars)` for each batch, as `batched` does."""
         inputs = [
             (self.matrix, [self.dim, "term"]),
             (self.observed, [self.dim]),
             (self.used, [self.dim]),
+            *((each, []) for each in scalars),
         ]
         return batched(kernel, inputs, outputs, sizes=sizes)
 
@@ -77,11 +78,27 @@ def prepare_sample(
     return Sample(design, matrix, observed.rename(response), used, dim)
 
 
+def sample_of(model: xr.Dataset, data: xr.Dataset) -> Sample:
+    """The sample of a fit, rebuilt from the data that it was fitted on."""
+    design, dim = Design.of(model), sample_dimension(model)
+    if dim not in data.dims or not np.isin(model[dim].values, data[dim].values).all():
+        raise ClimriskError(f"The data lack rows of '{dim}' that the model was fitted on.")
+    values = formula_inputs(design.formula, data.reindex_like(model[dim]))
+    observed = model.observed.rename(model.attrs["response"])
+    return Sample(design, design_matrix(design, values, model[dim]), observed, model.used, dim)
+
+
+def sample_dimension(model: xr.Dataset) -> str:
+    if "residual" not in model or "sample_dimension" not in model.attrs:
+        raise ClimriskError("This needs a whole fit, with its residuals and its attributes.")
+    return model.attrs["sample_dimension"]
+
+
 def wanted_rows(like: xr.DataArray, where: xr.DataArray | None, *, dim: str) -> xr.DataArray:
     """`where` on the rows of `like`, joined by label. A missing flag leaves its row out."""
     if where is None:
         return xr.ones_like(like[dim], dtype=bool)
-    return where.reindex_like(like, fill_value=False).fillna(False).astype(bool)
+    return where.reindex_like(like[dim], fill_value=False).fillna(False).astype(bool)
 
 
 def design_matrix(
@@ -188,3 +205,8 @@ def _levels(values: xr.DataArray, known: Any) -> list:
 
 def _whole_along(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
     return array if array.chunks is None else array.chunk(dict.fromkeys(dims, -1))
+
+
+def in_memory(array: xr.DataArray) -> bool:
+    """Whether its values can be looked at, say for a warning, without computing anything."""
+    return array.chunks is None

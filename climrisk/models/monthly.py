@@ -1,0 +1,286 @@
+"""Monthly energy from weather, GDP and population, after Hor, Watson and Majithia 2005."""
+
+import functools
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from climrisk.calendar import describe_seasons
+from climrisk.errors import ClimriskError, suggest, warn
+from climrisk.models.diagnostics import durbin_watson
+from climrisk.models.least_squares import fit_least_squares
+from climrisk.models.prediction import predict
+from climrisk.models.sample import (
+    as_numbers,
+    batched,
+    described,
+    in_memory,
+    units_of,
+    variable,
+    wanted_rows,
+)
+from climrisk.units import convert, is_convertible
+
+_DEGREE_DAYS = ("cooling_degree_days", "heating_degree_days")
+_COMMON = ("wind_speed", "sunshine_hours", "precipitation", "gdp")
+_VARIABLES = {
+    1: (*_DEGREE_DAYS, "enthalpy_latent_days", *_COMMON),
+    2: ("temperature", "relative_humidity", *_COMMON),
+    3: (*_DEGREE_DAYS, "relative_humidity", *_COMMON),
+}
+_ADJUSTMENTS = ("trend", "last", "actual")
+_TREND_YEARS = 5
+_KWH_PER_GWH = 1e6
+
+
+def monthly_formula(number: int, *, without: Iterable[str] = ()) -> str:
+    """The formula of Hor's model 1, 2 or 3 (equations 11 to 13), less variables not at hand."""
+    if number not in _VARIABLES:
+        raise ClimriskError(f"The monthly models are 1, 2 and 3, not {number}.")
+    known, left_out = {name for names in _VARIABLES.values() for name in names}, set(without)
+    for name in sorted(left_out - known):
+        raise ClimriskError(f"No monthly model uses '{name}'. {suggest(name, sorted(known))}")
+    return " + ".join(name for name in _VARIABLES[number] if name not in left_out) or "1"
+
+
+def fit_monthly_demand(
+    data: xr.Dataset, formula: str, *, where: xr.DataArray | None = None
+) -> xr.Dataset:
+    """Regress adjusted energy per person on a formula, along `month`.
+
+    `data` holds `energy`, `population` and the formula's variables, which may include
+    `month_of_year`. A year's `adjustment` is its energy per person over the mean of the training
+    years' (equation 9), and each month is divided by it. Only whole calendar years are fitted.
+    Beside a least-squares fit's results are `t_ratio`, two-sided `p_value`, `durbin_watson`,
+    `energy`, `fitted_energy`, and the `error_statistics` of the latter, prefixed `energy_`.
+    """
+    energy = _energy(data)
+    per_person = _per_person(data).where(wanted_rows(energy, where, dim="month"))
+    totals = _yearly_totals(per_person)
+    _check_years(per_person, totals)
+    adjustment = totals / totals.mean("year")
+    adjusted = (per_person / _by_month(adjustment, data)).assign_attrs(units="kWh")
+    table = _with_month_of_year(data).assign(adjusted_energy=adjusted)
+    model = fit_least_squares(table, formula, response="adjusted_energy", dim="month")
+    fitted = _to_energy(model.fitted * _by_month(adjustment, data), data)
+    t_ratio = model.coefficient / model.standard_error
+    model = model.assign(
+        t_ratio=t_ratio,
+        p_value=p_value(t_ratio, model.n_observations - model.sizes["term"]),
+        durbin_watson=durbin_watson(model.residual, dim="month"),
+        adjustment=adjustment,
+        mean_yearly_energy=totals.mean("year"),
+        energy=energy,
+        fitted_energy=fitted,
+    )
+    scores = error_statistics(energy, fitted, dim="month")
+    return described(
+        model.assign({f"energy_{name}": each for name, each in scores.items()}),
+        t_ratio=("1", "coefficient over its standard error"),
+        p_value=("1", "two-sided p-value of the t-ratio"),
+        durbin_watson=("1", "Durbin-Watson statistic"),
+        adjustment=("1", "year's energy per person over the training years' mean"),
+        mean_yearly_energy=("kWh", "mean energy per person of the training years"),
+        energy=("GWh", "observed energy"),
+        fitted_energy=("GWh", "fitted energy"),
+    )
+
+
+def forecast_monthly_demand(
+    model: xr.Dataset,
+    data: xr.Dataset,
+    *,
+    adjustment: Literal["trend", "last", "actual"] | float | xr.DataArray = "trend",
+) -> xr.Dataset:
+    """`forecast_energy` on the months of `data`: prediction × adjustment × population.
+
+    A training year keeps its own adjustment. Any other's is unknown, so give a number or an array
+    on `year`, or extend the line through the last five training years ("trend"), or hold the
+    "last". "actual" takes it from the year's own demand, which leaks the answer: the result is
+    then marked `uses_actual_demand`. Where `data` has `energy`, the months outside the training
+    years are scored by `error_statistics` and `durbin_watson`.
+    """
+    factors = _adjustments(model, data, adjustment)
+    per_person = predict(model, _with_month_of_year(data)) * _by_month(factors, data)
+    results = described(
+        xr.Dataset({"forecast_energy": _to_energy(per_person, data), "adjustment": factors}),
+        forecast_energy=("GWh", "forecast energy"),
+        adjustment=("1", "year's energy per person over the training years' mean"),
+    )
+    method = adjustment if isinstance(adjustment, str) else "given"
+    results = results.assign_attrs(adjustment=method, uses_actual_demand=int(method == "actual"))
+    if "energy" not in data:
+        return results
+    energy = _energy(data)
+    unseen = energy.where(_by_month(model.adjustment, data).isnull())
+    if in_memory(unseen) and unseen.isnull().all():
+        return results
+    scores = error_statistics(unseen, results.forecast_energy, dim="month")
+    scores["durbin_watson"] = durbin_watson(unseen - results.forecast_energy, dim="month")
+    scores = described(scores, durbin_watson=("1", "Durbin-Watson statistic"))
+    if method == "actual":
+        warn("The monthly forecast takes each year's level from its actual demand: it flatters.")
+        for score in scores.values():
+            score.attrs["long_name"] += ", with each year's level taken from actual demand"
+    results = results.assign(scores.data_vars).assign(energy=energy)
+    return described(results, energy=("GWh", "observed energy"))
+
+
+def error_statistics(observed: xr.DataArray, predicted: xr.DataArray, *, dim: str) -> xr.Dataset:
+    """ME, MAE, MSE, MAPE, SDE and R² of e = observed − predicted, where both exist.
+
+    MAPE is 100 mean |e / observed|, SDE is the sample standard deviation of e, and
+    R² = 1 − mean e² / the variance of what was observed.
+    """
+    error, units = observed - predicted, units_of(observed)
+    observed = observed.where(error.notnull())
+    count, mean_square = error.count(dim), (error**2).mean(dim)
+    freedom = (count - 1).where(count > 1)
+    variance = ((observed - observed.mean(dim)) ** 2).mean(dim)
+    scores = {
+        "me": error.mean(dim),
+        "mae": abs(error).mean(dim),
+        "mse": mean_square,
+        "mape": 100 * abs(error / observed).mean(dim),
+        "sde": (((error - error.mean(dim)) ** 2).sum(dim) / freedom) ** 0.5,
+        "r_squared": 1 - mean_square / variance.where(variance > 0),
+        "n_scored": count,
+    }
+    return described(
+        xr.Dataset(scores),
+        me=(units, "mean error"),
+        mae=(units, "mean absolute error"),
+        mse=(f"{units}2", "mean square error"),
+        mape=("%", "mean absolute percentage error"),
+        sde=(units, "standard deviation of the error"),
+        r_squared=("1", "share of variance explained"),
+        n_scored=("1", "values scored"),
+    )
+
+
+def in_gigawatt_hours(energy: xr.DataArray, units: str) -> xr.DataArray:
+    if not is_convertible(units, "MWh"):
+        raise ClimriskError(
+            f"Monthly energy cannot be had from values in '{units or 'no stated units'}'. "
+            "Give hourly power (MW), or energy with its units (MWh, GWh or TWh)."
+        )
+    return (convert(energy, units, "MWh") / 1000).drop_attrs(deep=False).assign_attrs(units="GWh")
+
+
+def p_value(t_ratio: xr.DataArray, freedom: xr.DataArray) -> xr.DataArray:
+    from scipy.special import stdtr
+
+    return 2 * xr.apply_ufunc(stdtr, freedom, -abs(t_ratio), dask="allowed")
+
+
+def _needed(data: xr.Dataset, name: str) -> xr.DataArray:
+    if "month" not in data.dims or data["month"].dtype.kind != "M":
+        raise ClimriskError("The monthly model needs a dimension 'month' that holds dates.")
+    return as_numbers(variable(data, name, needed_by="The monthly model"))
+
+
+def _population(data: xr.Dataset) -> xr.DataArray:
+    people = _needed(data, "population")
+    if in_memory(people) and (people <= 0).any():
+        raise ClimriskError("The population must be above zero in every month.")
+    return people
+
+
+def _energy(data: xr.Dataset) -> xr.DataArray:
+    return in_gigawatt_hours(_needed(data, "energy"), str(data.energy.attrs.get("units", "")))
+
+
+def _per_person(data: xr.Dataset) -> xr.DataArray:
+    return _KWH_PER_GWH * _energy(data) / _population(data)
+
+
+def _to_energy(per_person: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
+    return per_person * _population(data) / _KWH_PER_GWH
+
+
+def _with_month_of_year(data: xr.Dataset) -> xr.Dataset:
+    return data.assign(month_of_year=data["month"].dt.month)
+
+
+def _years(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    years = np.unique(data["month"].dt.year)
+    return xr.DataArray(years, {"year": years}, "year")
+
+
+def _yearly_totals(monthly: xr.DataArray) -> xr.DataArray:
+    return monthly.where(monthly["month"].dt.year == _years(monthly)).sum("month", min_count=12)
+
+
+def _by_month(yearly: xr.DataArray, data: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    every_year = yearly.reindex(year=_years(data).values)
+    return every_year.sel(year=data["month"].dt.year).drop_vars("year")
+
+
+def _check_years(per_person: xr.DataArray, totals: xr.DataArray) -> None:
+    if not in_memory(totals):
+        return
+    if totals.isnull().all():
+        raise ClimriskError(
+            "The monthly model needs a whole calendar year of energy and population, and has none."
+        )
+    left_out = per_person.notnull() & _by_month(totals, per_person).isnull()
+    years = left_out["month"].dt.year.broadcast_like(left_out).values[left_out.values]
+    if len(years):
+        warn(f"The monthly model leaves out {describe_seasons(years)}, for want of some months.")
+
+
+def _adjustments(
+    model: xr.Dataset, data: xr.Dataset, adjustment: str | float | xr.DataArray
+) -> xr.DataArray:
+    years = _years(data)
+    if not isinstance(adjustment, str):
+        others = xr.DataArray(adjustment).reindex_like(years) * xr.ones_like(years)
+    elif adjustment == "actual":
+        others = _yearly_totals(_per_person(data)) / model.mean_yearly_energy
+    elif adjustment in _ADJUSTMENTS:
+        kernel = functools.partial(
+            _extended,
+            known=model["year"].values,
+            wanted=years.values,
+            span=_TREND_YEARS if adjustment == "trend" else 1,
+        )
+        inputs = [(model.adjustment.rename(year="_known"), ["_known"])]
+        extended = batched(kernel, inputs, {"f": ["year"]}, sizes={"year": years.size})
+        others = extended.f.assign_coords(year=years.values)
+    else:
+        raise ClimriskError(
+            f"'{adjustment}' is not an adjustment. {suggest(adjustment, _ADJUSTMENTS)}"
+        )
+    factors = model.adjustment.reindex(year=years.values).fillna(others)
+    if in_memory(factors):
+        _check_adjustments(factors)
+    return factors
+
+
+def _check_adjustments(factors: xr.DataArray) -> None:
+    years = factors["year"].broadcast_like(factors).values
+    if len(bad := years[factors.values <= 0]):
+        raise ClimriskError(
+            f"The adjustment is not above zero in {describe_seasons(bad)}. Give one that is."
+        )
+    if len(lacking := years[factors.isnull().values]):
+        warn(f"There is no adjustment for {describe_seasons(lacking)}, and so no monthly forecast.")
+
+
+def _extended(factors: np.ndarray, *, known: np.ndarray, wanted: np.ndarray, span: int) -> tuple:
+    known, factors = known[~np.isnan(factors)], factors[~np.isnan(factors)]
+    if span > 1 and len(known) < 3:
+        raise ClimriskError(
+            f"A trend in the adjustment needs three training years, and there are {len(known)}. "
+            "Hold the last one, or give the adjustment."
+        )
+    extended = np.interp(wanted, known, factors)
+    if span > 1:
+        for beyond, near in (
+            (wanted > known[-1], np.s_[-span:]),
+            (wanted < known[0], np.s_[:span]),
+        ):
+            extended[beyond] = np.polyval(np.polyfit(known[near], factors[near], 1), wanted[beyond])
+    return (extended,)

@@ -1,0 +1,225 @@
+"""Historic demand moved to the conditions of one season."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from climrisk.calendar import describe_seasons
+from climrisk.errors import ClimriskError, suggest, warn
+from climrisk.models.design import Design
+from climrisk.models.prediction import predict
+from climrisk.models.sample import (
+    Variables,
+    batched,
+    described,
+    formula_inputs,
+    in_memory,
+    sample_dimension,
+    units_of,
+    variable,
+)
+from climrisk.models.seasons import check_season
+
+# Lowess gives the farthest neighbour no weight, and a line through the nearest two smooths nothing.
+_FEWEST_NEIGHBOURS = 4
+_LEAST_COVERAGE = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetParameters:
+    """Wheatcroft's target year parameters. Whatever is not given stays as the season's own.
+
+    `level` replaces the intercept and the season's effect (α + βⱼ). `slopes` replaces all of a
+    variable's terms by one slope (γⱼ), which turns about its entry in `pivots`, or about zero
+    where `level` is given. `mean_absolute_residual` is Rⱼ.
+    """
+
+    level: float | None = None
+    slopes: Mapping[str, float] = field(default_factory=dict)
+    pivots: Mapping[str, float] = field(default_factory=dict)
+    mean_absolute_residual: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in self.slopes:
+            if self.level is None and name not in self.pivots:
+                raise ClimriskError(
+                    f"A new slope for '{name}' would also move the level of demand. Give a level, "
+                    f"or a pivot: the value of '{name}' at which demand stays as it was."
+                )
+        for name in self.pivots:
+            if name not in self.slopes or self.level is not None:
+                raise ClimriskError(f"The pivot of '{name}' needs a new slope, and no level.")
+        if self.mean_absolute_residual is not None and not self.mean_absolute_residual >= 0:
+            raise ClimriskError("The mean absolute residual cannot be negative.")
+
+    def predict(self, model: xr.Dataset, values: Variables, season: int) -> xr.DataArray:
+        design = Design.of(model)
+        inputs = formula_inputs(design.formula, values)
+        for name in sorted(set(self.slopes) - set(inputs)):
+            raise ClimriskError(
+                f"The model has no '{name}' to give a slope. {suggest(name, inputs)}"
+            )
+        pivots = {name: self.pivots.get(name, 0.0) for name in self.slopes}
+        demand = predict(model, {**inputs, **pivots, "season": season})
+        for name, slope in self.slopes.items():
+            demand = demand + slope * (inputs[name] - pivots[name])
+        if self.level is None:
+            return demand
+        own = [label for label in design.labels if label in ("Intercept", f"season[{season}]")]
+        return demand + self.level - model.coefficient.sel(term=own).sum("term")
+
+
+def rescale_demand(
+    model: xr.Dataset,
+    data: xr.Dataset,
+    *,
+    season: int,
+    parameters: TargetParameters | None = None,
+    rescale_residuals: bool = True,
+) -> xr.DataArray:
+    """Each day's demand, had its weather come in `season` (Wheatcroft et al. 2022, equation 5).
+
+    For a day of season i and the target j, D̃ = D − βᵢ + βⱼ − (γᵢ − γⱼ) TE + (Rⱼ / Rᵢ − 1) ε,
+    where R is a season's mean absolute residual; any other term that varies by season is swapped
+    likewise. The paper prints (Rⱼ − Rᵢ) ε, which is in MW². The residual of a day left out of the
+    fit, such as a holiday's dip, is not scaled. `data` may hold other weather than was fitted.
+    """
+    check_season(model, data, season)
+    parameters = parameters or TargetParameters()
+    if "season" not in Design.of(model).formula.variables and parameters == TargetParameters():
+        raise ClimriskError(
+            "The model has no season terms, so there is nothing to rescale by. "
+            "Add C(season) + te:C(season) to its formula."
+        )
+    seasons = variable(data, "season", needed_by="Rescaling")
+    residual = model.residual
+    if rescale_residuals:
+        size = parameters.mean_absolute_residual
+        residual = scaled_residuals(model, seasons, season=season, size=size)
+    _warn_of_seasons_not_fitted(model, seasons)
+    rescaled = parameters.predict(model, data, season) + residual
+    attrs = {"units": units_of(model.observed), "long_name": f"demand rescaled to season {season}"}
+    return rescaled.rename(model.attrs["response"]).drop_attrs(deep=False).assign_attrs(attrs)
+
+
+def scaled_residuals(
+    model: xr.Dataset, seasons: xr.DataArray, *, season: int, size: float | None
+) -> xr.DataArray:
+    """ε Rⱼ / Rᵢ on the rows fitted, and ε on the others."""
+    dim = sample_dimension(model)
+    inputs = [
+        (each, [dim]) for each in (model.residual, model.used, seasons.sel({dim: model[dim]}))
+    ]
+    return batched(functools.partial(_scaled, season=season, size=size), inputs, {"e": [dim]}).e
+
+
+def rescale_by_peaks(
+    demand: xr.DataArray, seasons: xr.DataArray, peaks: xr.DataArray, *, season: int
+) -> xr.Dataset:
+    """`demand` times the target season's peak over its own season's, and that `factor`.
+
+    This is the rescaling of the GB capacity assessment (Wheatcroft et al. 2022, section III-A),
+    where `peaks` is each season's ACS peak. `seasons` labels each hour or day of `demand`.
+    """
+    needed = np.union1d(
+        _labels(seasons.where(demand.notnull()) if in_memory(demand) else seasons), season
+    )
+    known = peaks.dropna("season") if in_memory(peaks) else peaks
+    if len(lacking := np.setdiff1d(needed, known["season"])):
+        raise ClimriskError(
+            f"There is no peak for season {describe_seasons(lacking)} to rescale by. "
+            f"There are peaks for {describe_seasons(known['season'].values) or 'none'}."
+        )
+    if in_memory(known) and (known <= 0).any():
+        raise ClimriskError("The peaks to rescale by must be above zero.")
+    factor = peaks.sel(season=season, drop=True) / peaks
+    labels = seasons.reset_coords(drop=True).reindex_like(demand)
+    by_row = factor.rename(season="_season").sel(_season=labels.where(labels.isin(needed), season))
+    rescaled = demand * by_row.drop_vars("_season").where(labels.isin(needed))
+    return described(
+        xr.Dataset({"demand": rescaled.drop_vars("season", errors="ignore"), "factor": factor}),
+        demand=(units_of(demand), f"demand rescaled to season {season}"),
+        factor=("1", f"factor that takes a season's demand to season {season}"),
+    ).assign_attrs(season=int(season))
+
+
+def rescale_by_quantile(
+    demand: xr.DataArray,
+    seasons: xr.DataArray,
+    *,
+    season: int,
+    quantile: float = 0.9,
+    span: float = 2 / 3,
+) -> xr.Dataset:
+    """Rescale by each season's high quantile, smoothed over seasons (Wilson et al. 2018).
+
+    Smoothing removes the trend and keeps what weather did to each season. The paper gives no
+    settings: this lowess takes the share `span` of the seasons, and at least four, with no
+    robustness passes, which are erratic on so few points. A season with under 90% of the values
+    of the fullest does not shape the curve, but is rescaled by it.
+    """
+    if not (0 < quantile < 1 and 0 < span <= 1):
+        raise ClimriskError(f"The quantile and the span lie between 0 and 1: {quantile}, {span}.")
+    seasons = seasons.reindex_like(demand)
+    labels, dim = _labels(seasons), str(seasons.dims[0])
+    levels = batched(
+        functools.partial(_smoothed, labels=labels, quantile=quantile, span=span),
+        [(each.drop_vars("season", errors="ignore"), [dim]) for each in (demand, seasons)],
+        {"season_quantile": ["season"], "smoothed_quantile": ["season"]},
+        sizes={"season": len(labels)},
+    ).assign_coords(season=labels)
+    rescaled = rescale_by_peaks(demand, seasons, levels.smoothed_quantile, season=season)
+    return described(
+        rescaled.assign(levels.data_vars),
+        season_quantile=(units_of(demand), f"{quantile:g} quantile of the season's demand"),
+        smoothed_quantile=(units_of(demand), f"{quantile:g} quantile, smoothed over seasons"),
+    )
+
+
+def _labels(seasons: xr.DataArray) -> np.ndarray:
+    return np.unique(seasons.to_series().dropna()).astype(int)
+
+
+def _scaled(
+    residuals: np.ndarray, used: np.ndarray, seasons: np.ndarray, *, season: int, size: float | None
+) -> tuple:
+    labels, codes = np.unique(seasons[used], return_inverse=True)
+    sizes = np.bincount(codes, np.abs(residuals[used])) / np.bincount(codes)
+    if size is None and season not in labels:
+        raise ClimriskError(
+            f"The target season {season} was never fitted. Choose from {describe_seasons(labels)}."
+        )
+    target = sizes[labels == season] if size is None else size
+    scaled = residuals.copy()
+    scaled[used] *= np.divide(target, sizes, out=np.ones(len(sizes)), where=sizes > 0)[codes]
+    return (scaled,)
+
+
+def _smoothed(
+    demand: np.ndarray, seasons: np.ndarray, *, labels: np.ndarray, quantile: float, span: float
+) -> tuple:
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    values = [demand[(seasons == label) & ~np.isnan(demand)] for label in labels]
+    counts = np.array([len(each) for each in values])
+    whole = (counts >= _LEAST_COVERAGE * counts.max(initial=0)) & (counts > 0)
+    if whole.sum() < _FEWEST_NEIGHBOURS:
+        raise ClimriskError(
+            f"Smoothing the quantile needs at least {_FEWEST_NEIGHBOURS} whole seasons, and there "
+            f"are {whole.sum()}. Rescale by a model of demand instead."
+        )
+    raw = np.array([np.quantile(each, quantile) if len(each) else np.nan for each in values])
+    share = max(span, _FEWEST_NEIGHBOURS / whole.sum())
+    smooth = lowess(raw[whole], labels[whole], frac=share, it=0, xvals=labels.astype(float))
+    return raw, np.where(counts > 0, smooth, np.nan)
+
+
+def _warn_of_seasons_not_fitted(model: xr.Dataset, seasons: xr.DataArray) -> None:
+    fitted = Design.of(model).levels.get("season")
+    if fitted and in_memory(model.observed):
+        lacking = np.setdiff1d(_labels(seasons.where(model.observed.notnull())), fitted)
+        if len(lacking):
+            warn(f"Season {describe_seasons(lacking)} was never fitted, so it is not rescaled.")

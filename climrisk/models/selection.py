@@ -1,0 +1,223 @@
+"""The choice between formulas, after the Edinburgh report on peak demand."""
+
+import functools
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from climrisk.errors import ClimriskError, listing, suggest, warn
+from climrisk.models.formula import Term, formula_text, parse_formula, term_text
+from climrisk.models.held_out import held_out_errors
+from climrisk.models.least_squares import fit_least_squares
+from climrisk.models.linear import NotEstimableError
+from climrisk.models.quantiles import fit_quantiles, pinball_loss
+from climrisk.models.sample import (
+    described,
+    formula_inputs,
+    in_memory,
+    units_of,
+    variable,
+    wanted_rows,
+)
+
+_CRITERIA = ("aic", "bic")
+_DIRECTIONS = ("forward", "backward", "both")
+
+
+def formula_variants(formula: str, name: str, alternatives: Iterable[str]) -> dict[str, str]:
+    """The formula with each alternative in place of the variable `name`, for `compare_models`."""
+    variables = parse_formula(formula).variables
+    if name not in variables:
+        raise ClimriskError(f"The formula '{formula}' has no '{name}'. {suggest(name, variables)}")
+    pieces = re.split(rf"(?<![\w.'\"]){re.escape(name)}(?![\w'\"]|\s*\()", formula)
+    return {alternative: alternative.join(pieces) for alternative in alternatives}
+
+
+def compare_models(
+    data: xr.Dataset,
+    formulas: Mapping[str, str] | Sequence[str],
+    *,
+    response: str,
+    dim: str,
+    where: xr.DataArray | None = None,
+    quantiles: float | Sequence[float] | None = None,
+    held_out: bool = True,
+) -> xr.Dataset:
+    """Scores on a `candidate` dimension, all on the rows that every candidate can use.
+
+    They are those of `fit_least_squares`, or of `fit_quantiles` where `quantiles` is given.
+    `top_tenth_rmse` is over the rows whose response is at or above its 90% quantile; the figure
+    that the Edinburgh report prints under that name is `rmse`. With `held_out`, each season is
+    predicted by a fit on the others, and borrows the season terms of the one before it.
+    `held_out_anomaly_rmse` forgives each season's mean error, as if its level were known.
+    """
+    named = dict(formulas) if isinstance(formulas, Mapping) else {each: each for each in formulas}
+    if not named:
+        raise ClimriskError("There is nothing to compare. Give at least one formula.")
+    rows = _common_rows(data, named.values(), response=response, dim=dim, where=where)
+    fit = _fitter(data, response=response, dim=dim, where=rows, quantiles=quantiles)
+    held_out = held_out and _can_hold_out(data, rows)
+    scores = []
+    for name, formula in named.items():
+        try:
+            scores.append(_scores(fit(formula), data, dim=dim, held_out=held_out))
+        except NotEstimableError as error:
+            raise NotEstimableError(f"Candidate '{name}': {error}") from None
+    table = xr.concat(scores, "candidate", data_vars="all", coords="minimal", compat="override")
+    return table.assign_coords(
+        candidate=_texts("candidate", named, "candidate model"),
+        formula=_texts("candidate", named.values(), "formula"),
+    ).drop_attrs(deep=False)
+
+
+def select_terms(
+    data: xr.Dataset,
+    formula: str,
+    *,
+    response: str,
+    dim: str,
+    keep: str | None = None,
+    criterion: Literal["aic", "bic"] = "aic",
+    direction: Literal["forward", "backward", "both"] = "both",
+    where: xr.DataArray | None = None,
+    quantile: float | None = None,
+) -> xr.Dataset:
+    """Add or drop a term of `formula` at each `step`, for as long as that lowers the criterion.
+
+    The terms of `keep` always stay. "backward" starts from the whole formula, the others from
+    `keep`. An interaction enters after, and leaves before, its parts in `formula`. The choice is
+    `attrs["formula"]`. It is one for all batches, by their summed criterion, so this computes.
+    """
+    for choice, known in ((criterion, _CRITERIA), (direction, _DIRECTIONS)):
+        if choice not in known:
+            raise ClimriskError(f"Stepwise selection has no '{choice}'. {suggest(choice, known)}")
+    scope = parse_formula(formula if keep is None else f"{keep} + {formula}")
+    kept_terms = {frozenset(term) for term in parse_formula(keep or "1").terms} | {frozenset()}
+    kept = [term for term in scope.terms if frozenset(term) in kept_terms]
+    rows = _common_rows(data, [scope.text], response=response, dim=dim, where=where)
+    fit = _fitter(data, response=response, dim=dim, where=rows, quantiles=quantile)
+    skipped: dict[str, None] = {}
+
+    @functools.cache
+    def score(terms: tuple[Term, ...]) -> float:
+        return float(fit(formula_text(terms))[criterion].sum()) if terms else np.inf
+
+    terms = scope.terms if direction == "backward" else tuple(kept)
+    path = [("start", terms)]
+    while True:
+        best = path[-1]
+        for change, tried in _moves(path[-1][1], scope.terms, kept, direction):
+            try:
+                best = (change, tried) if score(tried) < score(best[1]) - 1e-6 else best
+            except NotEstimableError:
+                skipped[change[2:]] = None
+        if best is path[-1]:
+            break
+        path.append(best)
+    if skipped:
+        warn(f"Stepwise selection passed over {listing(skipped)}, which could not be estimated.")
+    return _path_table(path, [score(terms) for _, terms in path], criterion)
+
+
+def _moves(
+    terms: tuple[Term, ...], scope: tuple[Term, ...], kept: list[Term], direction: str
+) -> Iterator[tuple[str, tuple[Term, ...]]]:
+    for term in scope:
+        if term not in terms and direction != "backward":
+            if all(part in terms for part in scope if set(part) < set(term)):
+                yield f"+ {term_text(term)}", tuple(t for t in scope if t in terms or t == term)
+        elif term in terms and term not in kept and direction != "forward":
+            is_part = any(set(term) < set(whole) for whole in terms)
+            if not is_part:
+                yield f"- {term_text(term)}", tuple(t for t in terms if t != term)
+
+
+def _path_table(
+    path: list[tuple[str, tuple[Term, ...]]], scores: list[float], criterion: str
+) -> xr.Dataset:
+    formulas = [formula_text(terms) for _, terms in path]
+    coords = {
+        "step": np.arange(len(path)),
+        "change": _texts("step", [change for change, _ in path], "term added or dropped"),
+        "formula": _texts("step", formulas, "formula"),
+    }
+    table = xr.Dataset({criterion: ("step", scores)}, coords, {"formula": formulas[-1]})
+    return described(table, **{criterion: ("1", f"{criterion.upper()} after the step")})
+
+
+def _texts(dim: str, texts: Iterable[str], long_name: str) -> xr.Variable:
+    return xr.Variable(dim, np.array(list(texts), dtype=object), {"long_name": long_name})
+
+
+def _fitter(
+    data: xr.Dataset,
+    *,
+    response: str,
+    dim: str,
+    where: xr.DataArray,
+    quantiles: float | Sequence[float] | None,
+) -> Callable[[str], xr.Dataset]:
+    if quantiles is None:
+        return functools.partial(fit_least_squares, data, response=response, dim=dim, where=where)
+    return functools.partial(
+        fit_quantiles, data, response=response, dim=dim, where=where, quantiles=quantiles
+    )
+
+
+def _common_rows(
+    data: xr.Dataset,
+    formulas: Iterable[str],
+    *,
+    response: str,
+    dim: str,
+    where: xr.DataArray | None,
+) -> xr.DataArray:
+    observed = variable(data, response, needed_by="The comparison")
+    rows = wanted_rows(observed, where, dim=dim) & observed.notnull()
+    for formula in formulas:
+        for values in formula_inputs(parse_formula(formula), data).values():
+            rows = rows & values.notnull()
+    return rows
+
+
+def _can_hold_out(data: xr.Dataset, rows: xr.DataArray) -> bool:
+    seasons = variable(data, "season", needed_by="Holding seasons out")
+    seasons = seasons.where(rows) if in_memory(rows) else seasons
+    if seasons.to_series().nunique() < 2:
+        warn("The error on seasons held out needs at least two seasons, so it is not given.")
+        return False
+    return True
+
+
+def _scores(model: xr.Dataset, data: xr.Dataset, *, dim: str, held_out: bool) -> xr.Dataset:
+    units = units_of(model.observed)
+    scores = model.drop_dims([dim, "term"]).drop_vars("robust_lags", errors="ignore")
+    scores["n_coefficients"] = (
+        (),
+        model.sizes["term"],
+        {"units": "1", "long_name": "coefficients"},
+    )
+    errors = held_out_errors(model, data) if held_out else None
+    if "pinball_loss" in model:
+        if errors is None:
+            return scores
+        scores["held_out_pinball_loss"] = pinball_loss(errors, dim=dim)
+        return described(scores, held_out_pinball_loss=(units, "pinball loss on seasons held out"))
+    observed = model.observed.where(model.used)
+    is_top = observed >= observed.quantile(0.9, dim).drop_vars("quantile")
+    parts = {"top_tenth_rmse": (model.residual.where(is_top), "on the top tenth of the response")}
+    if errors is not None:
+        same_season = data.season == xr.DataArray(np.unique(data.season), dims="_season")
+        anomalies = errors.where(same_season) - errors.where(same_season).mean(dim)
+        parts["held_out_rmse"] = (errors, "on seasons held out")
+        parts["held_out_anomaly_rmse"] = (
+            anomalies.sum("_season", min_count=1),
+            "on seasons held out, less each one's mean error",
+        )
+    for name, (error, scope) in parts.items():
+        scores[name] = (error**2).mean(dim) ** 0.5
+        scores = described(scores, **{name: (units, f"root mean square error {scope}")})
+    return scores
