@@ -139,7 +139,8 @@ def spatial_runs(indices: np.ndarray, size: int) -> list[slice]:
 def has_values(file: Container, layer: Layer, positions: np.ndarray) -> np.ndarray:
     """Which steps have any value, judged by the middle row."""
     row = layer.rows[[len(layer.rows) // 2], None]
-    return np.isfinite(_read_arrays(file, layer, positions, row, layer.columns)).any(axis=(1, 2))
+    values = _read_arrays(file, layer, positions, row, layer.columns)
+    return np.asarray(np.isfinite(values).any(axis=(1, 2)))
 
 
 def _read(piece: Piece, window: Window) -> np.ndarray:

@@ -21,7 +21,7 @@ _MEMBERS = ("number", "ensemble_member", "realization", "member", "member_id", "
 _LEVELS = re.compile(r"p?lev(el)?|(pressure|model)_level|isobaric.*|hybrid|depth.*|pressure")
 _FREQUENCIES = {"day": clock.DAY, "mon": 31 * clock.DAY}
 _ATLITE_RADIATION = ("influx_direct", "influx_diffuse")
-_FINAL = 1
+_ERA5T = "5"  # as 5, 5.0 or "0005"
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ class _Survey:
                 stamps,
                 positions=np.arange(len(stamps)),
                 provisional=np.broadcast_to(self._is_provisional(at, times), stamps.shape),
-                step=times.step or self._declared_step(statistic),
+                step=self._step(times, statistic),
                 lengths=None if lengths is None else np.atleast_1d(lengths[along]),
                 statistic=statistic,
                 member=self._member(at),
@@ -208,11 +208,14 @@ class _Survey:
         step = clock.smallest_step(stamps) or (None if bounds is None else int(np.ptp(bounds)))
         return _Times(coordinate.dims, np.asarray(stamps), bounds, calendar, step)
 
-    def _declared_step(self, statistic: str) -> int | None:
-        is_monthly = statistic in clock.MONTHLY_MEANS or re.match(
-            r"M2[TI]M|MA[TI]M", text(self.file.attrs, "ShortName")
-        )
-        return _FREQUENCIES.get("mon" if is_monthly else text(self.file.attrs, "frequency"))
+    def _step(self, times: _Times, statistic: str) -> int | None:
+        """A file of one step, or of Januaries only, may declare what its stamps cannot show."""
+        if times.step and times.step < clock.MONTH:
+            return times.step
+        attrs = self.file.attrs
+        if statistic in clock.MONTHLY_MEANS or re.match("M[2A][TI]M", text(attrs, "ShortName")):
+            return _FREQUENCIES["mon"]
+        return _FREQUENCIES.get(text(attrs, "frequency"), times.step)
 
     def _member(self, at: dict[str, int]) -> int | str | None:
         for dim in _MEMBERS:
@@ -231,11 +234,11 @@ class _Survey:
             labels = expver.read(whole(expver))
             if labels.dtype == "S1":
                 labels = labels[..., -1]
-            self._provisional[expver.dims] = labels.astype(float) > _FINAL
+            self._provisional[expver.dims] = np.strings.find(labels.astype(str), _ERA5T) >= 0
         flags = self._provisional[expver.dims]
         if "expver" in at:
             return flags[at["expver"]]
-        return flags if flags.shape == times.stamps.shape[:1] else flags.any()
+        return flags if flags.shape == times.stamps.shape[:1] else np.array(flags.any())
 
     def _within_validity(self, field: Field) -> Field:
         """An ARCO store's time axis runs far beyond its data."""

@@ -52,6 +52,8 @@ class Record:
     def _starts(self, field: Field) -> np.ndarray:
         stamps, step = field.stamps, self.step
         if step >= MONTH:
+            if field.lengths is not None:  # which may start some hours before their month
+                stamps = stamps + np.minimum(field.lengths // 2, DAY)
             return clock.start_of(clock.month_of(stamps, self.calendar), self.calendar)
         if field.lengths is None and step >= DAY and _is_daily_statistic(field):
             return stamps - stamps % DAY
@@ -88,7 +90,7 @@ class Record:
         pieces = list(self._pieces(stamps, self.members[:1] if self.is_ensemble else None))
         values = Block(self.quantity, stamps, self.calendar, None, window, pieces)()
         tolerance = quantities.QUANTITIES[self.quantity].tolerance
-        return (np.diff(values, axis=0) < -tolerance).any(axis=(1, 2))
+        return np.asarray((np.diff(values, axis=0) < -tolerance).any(axis=(1, 2)))
 
     def refusal(self) -> str | None:
         """Why ERA5 fluxes that may cover less than their step cannot be used."""
@@ -117,7 +119,7 @@ class Record:
             self.quantity,
             compact(starts),
             self.calendar,
-            members and len(members),
+            len(members) if members else None,
             window,
             pieces=list(self._pieces(starts + self.lag, members)),
             earlier=list(self._pieces(starts, members)) if self._is_running else None,
@@ -206,7 +208,9 @@ def _is_daily_statistic(field: Field) -> bool:
         return True
     if field.statistic:
         return field.statistic not in ("point", "instant", "accum", "avg")
-    return field.product == "CF" or field.layer.names[0].upper() in ("T2MMEAN", "T2MMAX", "T2MMIN")
+    if field.product == "CF":
+        return bool((abs(field.stamps % DAY - DAY // 2) <= HOUR).all())
+    return field.layer.names[0].upper() in ("T2MMEAN", "T2MMAX", "T2MMIN")
 
 
 def _step(fields: list[Field]) -> int:
@@ -231,7 +235,7 @@ def _step(fields: list[Field]) -> int:
         is_split = step == DAY and finest % HOUR == 0 and not _is_daily_statistic(first)
         return min(step, finest) if is_split else step
     if first.lengths is not None:
-        return int(first.lengths.max())
+        return max(int(first.lengths.max()), MONTH)
     if first.product == "CF":
         return step
     # Monthly means are stamped on the first, or by resampling on the last.

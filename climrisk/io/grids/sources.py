@@ -28,6 +28,7 @@ _SIGNATURES = {
 _GRID_NAME = re.compile(r"\.(nc4?|netcdf|cdf|gri?b[12]?|hdf|h5|zip)$", re.IGNORECASE)
 _SIDECAR_NAME = re.compile(r"\.(idx|part|tmp|crdownload|xml|json|md5|sha\d*)$", re.IGNORECASE)
 _ZARR_MARKS = {"zarr.json", ".zgroup", ".zmetadata"}
+_WEB = ("http://", "https://")
 _IN_MEMORY_BYTES = 128 * 2**20
 _REMOTE_BLOCK_BYTES = 2 * 2**20
 
@@ -56,8 +57,11 @@ class Source:
 def _open(path: str) -> IO[bytes]:
     if not is_url(path):
         return open_binary(path)
-    # Left alone, S3 reads 50 MB ahead, and forgets it at each jump.
     system, inner = filesystem(path)
+    # A web server that ignores ranges answers with the whole file.
+    if path.startswith(_WEB) and len(answer := system.cat_file(inner, start=0, end=1)) > 1:
+        return io.BytesIO(answer)
+    # Left alone, S3 reads 50 MB ahead, and forgets it at each jump.
     return system.open(inner, "rb", block_size=_REMOTE_BLOCK_BYTES, cache_type="blockcache")
 
 
@@ -126,7 +130,7 @@ def _entries(path: str) -> list[str] | None:
     """What a folder holds, less hidden and half-written files; None if it is no folder."""
     system, inner = filesystem(path)
     # A web server calls every address that answers a folder.
-    if path.startswith(("http://", "https://")) or not system.isdir(inner):
+    if path.startswith(_WEB) or not system.isdir(inner):
         return None
     names = sorted(os.path.basename(each.rstrip("/")) for each in system.ls(inner, detail=False))
     return [f"{path.rstrip('/')}/{name}" for name in names if not _is_clutter(name)]

@@ -158,13 +158,15 @@ def _metres(coordinate: Variable) -> float:
 
 def _crs(file: Container, mapping: Variable | None, x: Variable) -> str | None:
     if mapping is None:
+        if given := text(file.attrs, "crs"):
+            return _wkt((("crs_wkt", given),))
         # Point extracts of UKCP18 drop the mapping. Its only grid in metres is the national one.
         if text(file.attrs, "project") == "UKCP18" and text(x.attrs, "units") == "m":
-            return _wkt((("epsg", 27700),))
+            return _wkt((("crs_wkt", "EPSG:27700"),))
         if "module" in file.attrs:  # atlite's x and y are degrees
             return None
         raise ValueError("its axes are projected, but it has no `grid_mapping` to say how")
-    parameters = {
+    parameters: dict[str, Any] = {
         name: tuple(np.ravel(value).tolist()) if np.ndim(value) else np.asarray(value).item()
         for name, value in mapping.attrs.items()
         if not name.startswith("_") and name.islower()
@@ -178,9 +180,8 @@ def _crs(file: Container, mapping: Variable | None, x: Variable) -> str | None:
 def _wkt(parameters: tuple[tuple[str, Any], ...]) -> str | None:
     import pyproj
 
-    given = dict(parameters)
     try:
-        crs = pyproj.CRS(given["epsg"]) if "epsg" in given else pyproj.CRS.from_cf(given)
+        crs = pyproj.CRS.from_cf(dict(parameters))
     except (pyproj.exceptions.CRSError, KeyError) as error:
         raise ValueError(f"its `grid_mapping` is not understood ({error})") from error
     return None if crs.is_geographic and not crs.is_derived else crs.to_wkt()

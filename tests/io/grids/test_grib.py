@@ -1,6 +1,5 @@
 import numpy as np
 import pandas as pd
-import pyproj  # noqa: F401  (before ecCodes, as the reader loads them)
 import pytest
 
 from climrisk.errors import ClimriskError, ClimriskWarning

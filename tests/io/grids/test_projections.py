@@ -40,6 +40,19 @@ def test_a_monthly_rain_rate_becomes_a_total(tmp_path):
     np.testing.assert_allclose(series(grid.precipitation), [62, 56], rtol=1e-6)
 
 
+def test_januaries_alone_are_still_months(tmp_path):
+    given = model("pr", 2.0, days=(15, 375), units="mm/day").assign_attrs(frequency="mon")
+    grid = open_grid(save(given, tmp_path / "a.nc"))
+    np.testing.assert_allclose(series(grid.precipitation), [60, 60])
+
+
+def test_bounds_name_the_month_whatever_the_stamp(tmp_path):
+    given = model(days=(30, 60)).assign(edges=(("time", "two"), [[-0.125, 29.875], [29.875, 60]]))
+    given.time.attrs["bounds"] = "edges"
+    grid = open_grid(save(given, tmp_path / "a.nc"))
+    assert grid.time.dt.strftime("%m-%d %H").values.tolist() == ["01-01 00", "02-01 00"]
+
+
 def test_cell_bounds_follow_their_cells_across_the_seam(tmp_path):
     given = model().assign(edges=(("lon", "two"), [[359.0, 1], [357, 359]]))
     given.lon.attrs["bounds"] = "edges"
@@ -108,6 +121,7 @@ def test_a_rotated_pole(tmp_path):
     # The rotated origin lies a quarter turn from the pole, on the opposite meridian.
     np.testing.assert_allclose(grid.lat[:, 0], [50.75, 51.75], atol=1e-6)
     np.testing.assert_allclose(grid.lon[:, 0], 18, atol=1e-6)
+    xr.testing.assert_allclose(open_grid(save(grid, tmp_path / "saved.nc")), grid)
 
 
 @pytest.mark.parametrize(("units", "size"), [("m", 1000), ("km", 1)])

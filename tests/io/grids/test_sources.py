@@ -1,11 +1,14 @@
 import subprocess
 import sys
+import threading
 import zipfile
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from climrisk.errors import ClimriskError
-from climrisk.io.grids import limits, open_grid, scan_grid
+from climrisk.io.grids import limits, open_grid, scan_grid, sources
 from tests.io.grids.samples import assert_true_temperature, era5, hours, save_legacy, save_new
 
 DAY = hours("2020-01-01", 24)
@@ -27,6 +30,19 @@ def test_urls(tmp_path, ending):
     save_legacy(era5(DAY[8:16]), tmp_path / "b.nc")
     era5(DAY[16:]).to_zarr(tmp_path / "c.zarr", consolidated=False)
     assert_true_temperature(open_grid(f"file://{tmp_path}{ending}"), DAY)
+
+
+def test_a_web_server_that_ignores_ranges(tmp_path, monkeypatch):
+    pytest.importorskip("aiohttp")
+    monkeypatch.setattr(sources, "_REMOTE_BLOCK_BYTES", 1024)
+    save_new(era5(DAY), tmp_path / "a.nc")
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            assert_true_temperature(open_grid(f"http://127.0.0.1:{server.server_port}/a.nc"), DAY)
+        finally:
+            server.shutdown()
 
 
 @pytest.mark.parametrize("kept", [20, -8])

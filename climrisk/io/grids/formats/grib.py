@@ -177,9 +177,6 @@ class _Survey:
 
 
 def _eccodes(source: Source) -> ModuleType:
-    # Loaded after ecCodes' bundled libraries, PROJ can crash the interpreter as it exits.
-    import pyproj  # noqa: F401
-
     try:
         return import_extra("eccodes", extra="grib", purpose=f"Reading {source}")
     except RuntimeError as error:

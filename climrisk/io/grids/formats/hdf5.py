@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 from climrisk.io.grids import limits
-from climrisk.io.grids.formats.base import Container, Key, plain_attribute
+from climrisk.io.grids.formats.base import Container, Key, plain_attribute, text
 from climrisk.io.grids.sources import Source
 from climrisk.io.paths import is_url
 
@@ -104,7 +104,7 @@ class _Variables(Mapping[str, _Variable]):
                 raise KeyError(name)
             dataset = h5py.Dataset(identifier, readonly=True)
             variable = _Variable(self._source, name, dataset, self._dimension_names)
-            if str(variable.attrs.get("NAME", "")).startswith(_BARE_DIMENSION):
+            if dataset.ndim == 1 and text(variable.attrs, "NAME").startswith(_BARE_DIMENSION):
                 raise KeyError(name)
             self._seen[name] = variable
         return variable
