@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from enum import Enum
 from typing import Any
 
@@ -38,7 +39,7 @@ MONTHS = {
 
 _NUMBER = re.compile(
     r"['(]?[-+−–]?[£$€]?(?:\d[\d.,'\u2019\s]*|[.,]\d+)(?:e[-+]?\d+)?\)?"
-    r"\s*(?:[%*#]|[kmg]wh?|°?\s?[cfknsew]|°|m/s|[mh]|\[\w+\])?",
+    r"\s*(?:[-%*#]|[kmg]wh?|°?\s?[cfknsew]|°|m/s|[mh]|\[\w+\])?",
     re.IGNORECASE,
 )
 _DATE = re.compile(
@@ -69,7 +70,7 @@ class StoredNumber(str):
 
 
 def kind_of(cell: str) -> Kind:
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFKC", cell).strip()
     if cell.casefold() in MISSING_MARKS:
         return Kind.BLANK
     if _DATE.match(cell):
@@ -79,6 +80,16 @@ def kind_of(cell: str) -> Kind:
     if _CLOCK.match(cell):
         return Kind.CLOCK
     return Kind.DATE if _has_named_month(cell) else Kind.TEXT
+
+
+def usual_kind(cells: Iterable[str]) -> Kind | None:
+    """What most of the filled cells hold. In a tie, text is the mistake."""
+    counts = Counter(kind for kind in map(kind_of, cells) if kind is not Kind.BLANK)
+    return max(counts, key=lambda kind: (counts[kind], kind is not Kind.TEXT), default=None)
+
+
+def holds_value(cells: Iterable[str]) -> bool:
+    return any(kind_of(cell) not in (Kind.TEXT, Kind.BLANK) for cell in cells)
 
 
 def is_total(cell: str) -> bool:

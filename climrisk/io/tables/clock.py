@@ -61,7 +61,7 @@ def local_days(stamps: Stamps, zone: str | None) -> tuple[np.ndarray, np.ndarray
 
 def usual_step(seconds: np.ndarray) -> int:
     """The commonest gap between distinct stamps."""
-    gaps, counts = np.unique(np.diff(np.unique(seconds)), return_counts=True)
+    gaps, counts = np.unique(np.diff(np.sort(pd.unique(seconds))), return_counts=True)
     return int(gaps[counts.argmax()]) if len(gaps) else HOUR
 
 
@@ -124,9 +124,9 @@ def _elapsed(table: Table, columns: list[Column], stamps: Stamps, zone: str) -> 
 def _warn_of_doubts(table: Table, columns: list[Column], stamps: Stamps) -> None:
     headers = " ".join(column.header for column in columns)
     is_naive = np.isnan(stamps.offset).all()
-    if is_naive and zone_of(table, columns) == "UTC" and not table.options.timezone:
-        if _LOCAL_HEADER.search(headers.replace("_", " ")):
-            warn(f"{table.path}: '{headers}' is read as UTC. If it is local time, set 'timezone'.")
+    says_local = is_naive and _LOCAL_HEADER.search(headers.replace("_", " "))
+    if says_local and zone_of(table, columns) == "UTC" and not table.options.timezone:
+        warn(f"{table.path}: '{headers}' is read as UTC. If it is local time, set 'timezone'.")
     says_utc = is_naive and re.search(r"(?<![a-z])utc(?![a-z+-])", headers.casefold())
     if says_utc and np.any(_midnights(stamps.day, zone_of(table, columns)) % DAY):
         raise ClimriskError(
@@ -134,7 +134,8 @@ def _warn_of_doubts(table: Table, columns: list[Column], stamps: Stamps) -> None
             "Leave 'timezone' out of this table."
         )
     is_unsaid = not (table.options.stamps or stamps.period or marks_end(columns[-1]))
-    if is_unsaid and stamps.clock.max() == DAY and stamps.clock.min() > 0:
+    runs_to_24 = stamps.clock.max() == DAY and stamps.clock.min() > 0
+    if is_unsaid and runs_to_24 and ":59:59" not in columns[-1].text[stamps.clock.argmax()]:
         warn(
             f"{table.path}: the days run to 24:00, which is read as the start of the next day. "
             "If a stamp is the end of its interval, set stamps: end."

@@ -26,6 +26,7 @@ _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_SHEET = r"xl/worksheets/[^/]+\.xml"
 _GRIDS = (b"CDF\x01", b"CDF\x02", b"\x89HDF", b"GRIB", b"II*\0", b"MM\0*")
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
@@ -98,7 +99,7 @@ def _unpacked(content: bytes, path: str) -> bytes:
         names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
         if {"[Content_Types].xml", "mimetype"} & set(names):
             _check_sheet_sizes(archive, path)
-            return content
+            return _with_errors_as_text(archive) or content
         if len(names) != 1:
             raise ClimriskError(
                 f"{path}: the zip holds {len(names)} files ({listing(names)}). Unpack it, and "
@@ -107,10 +108,23 @@ def _unpacked(content: bytes, path: str) -> bytes:
         return archive.read(names[0])
 
 
+def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
+    """A copy of a workbook that has cells like #DIV/0!, which calamine would give as empty."""
+    sheets = [name for name in archive.namelist() if re.fullmatch(_SHEET, name)]
+    if not any(b' t="e"' in archive.read(name) for name in sheets):
+        return None
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as copy:
+        for name in archive.namelist():
+            part = archive.read(name)
+            copy.writestr(name, part.replace(b' t="e"', b' t="str"') if name in sheets else part)
+    return buffer.getvalue()
+
+
 def _check_sheet_sizes(archive: zipfile.ZipFile, path: str) -> None:
     """A sheet is loaded as a full rectangle, so one stray cell far out can exhaust the memory."""
     for name in archive.namelist():
-        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+        if not re.fullmatch(_SHEET, name):
             continue
         with archive.open(name) as sheet:
             claimed = _area(re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)', sheet.read(4000)))

@@ -78,13 +78,14 @@ def read_dates(table: Table, column: Column, order: str | None) -> Stamps:
     """A column of dates, with or without clock times."""
     if table.options.date_format:
         return _by_pattern(table, column)
-    if column.kind is Kind.NUMBER:
+    joined = "\n".join(column.text) + "\n"
+    if column.kind is Kind.NUMBER and not re.search(r"\d{4} \S", joined):
         return _from_numbers(table, column)
-    if _ISO.fullmatch("\n".join(column.text) + "\n"):
+    if _ISO.fullmatch(joined):
         times = pd.to_datetime(column.text, format="ISO8601", errors="coerce")
         table.refuse(times.isna(), column, _NOT_A_DATE)
         return Stamps.from_seconds(times.as_unit("s").asi8)
-    parts = np.array([_split(cell) for cell in column.text], dtype=object)
+    parts = map_distinct(_split, column.text, object)
     days, order = _read_days(table, column, parts[:, 0], order)
     clock, offset = read_clocks(table, column, parts[:, 1])
     return Stamps(days[:, 0], clock, offset, days[:, 1], order)

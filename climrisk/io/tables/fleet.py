@@ -136,7 +136,9 @@ def _counts(records: Records) -> np.ndarray:
         return ones
     counts = records.required("count")
     records.refuse(counts % 1 != 0, "count", "is not a whole number of units. Correct it.")
-    if not is_named and column.header.casefold() in ("n", "number") and counts.max() > 1:
+    could_be_labels = np.all(np.diff(counts) > 0) or len(set(counts)) == len(counts) > 8
+    is_vague = column.header.casefold() in ("n", "number", "units")
+    if is_vague and not is_named and counts.max() > 1 and could_be_labels:
         raise ClimriskError(
             f"{records.table.path}: '{column.header}' may count identical units or number the "
             f"rows. Set columns: {{count: {column.header}}} or {{name: {column.header}}}."

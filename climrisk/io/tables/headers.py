@@ -10,6 +10,7 @@ HOURS_IN = {"h": 1, "hr": 1, "hrs": 1, "hour": 1, "hours": 1, "d": 24, "day": 24
 _TARGETS = ("degC", "degC d", "m s-1", "MW", "MWh", "Pa", "m", "mm", "W m-2", "1")
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _LAST_WORD = re.compile(r"(?:[\s_,/.]+(?:in[\s_])?|(?=[%°])|(?<=[a-z])(?=[MG]W))([^\s_,.]+)[\s.]*$")
+_TEMPERATURE = re.compile(r"(temp(erature)?(min|max)?|^t(e|o|2m|min|max|avg|mean)?|bulb|point)$")
 _NOTE = re.compile(r"\[note[^\]]*\]", re.IGNORECASE)
 
 
@@ -46,8 +47,11 @@ def split_unit(header: str, of: str | None = None) -> tuple[str, str | None]:
     last = _LAST_WORD.search(header) if of else None
     if last and last.start():
         word = "%" if last[1].casefold() in ("pct", "perc") else last[1]
-        if word.casefold() not in ("w", "1") and is_unit(word, of):
-            return header[: last.start()], word
+        stem = header[: last.start()]
+        # "Zone F" and "Load W" name places.
+        is_label = len(word) == 1 and of in ("degC", "MW") and not _TEMPERATURE.search(key(stem))
+        if word != "1" and not is_label and is_unit(word, of):
+            return stem, word
     return header, None
 
 

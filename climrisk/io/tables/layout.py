@@ -1,19 +1,19 @@
 """Find the table among a file's rows: its header, units and data, without titles and notes."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from climrisk.errors import ClimriskError, warn
-from climrisk.io.tables.cells import Kind, kind_of
+from climrisk.io.tables.cells import Kind, holds_value, kind_of, usual_kind
 from climrisk.io.tables.headers import is_unit
 from climrisk.io.tables.text import Rows
 
 Row = list[str]
 
 _HEADER_WITHIN = 200
-_NOTE = re.compile(r"[*©(\[]|(source|note|end|copyright)s?\b|.*:|(\S+\s+){3}", re.IGNORECASE)
+_NOT_A_COMMENT = re.compile(r"#(\d{1,3}|N/?A|[A-Z/0]+[!?])\s*")  # a unit's number, or Excel's error
+_NOTE = re.compile(r"[*©(\[]|(source|note|end|copyright)s?\b|.*:|.*\.$|(\S+\s+){6}", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,13 @@ class Shape:
 
     def __init__(self, rows: list[Row]) -> None:
         sample = rows[len(rows) // 4 :]
-        sample = [row for row in sample[:: len(sample) // 40 + 1] if _holds_value(row)]
+        sample = [row for row in sample[:: len(sample) // 40 + 1] if holds_value(row)]
         self.width = max(map(_filled, sample), default=0)
         self.kinds: dict[int, Kind] = {}
         for index, column in enumerate(zip_longest(*sample, fillvalue="")):
-            counts = Counter(kind for kind in map(kind_of, column) if kind is not Kind.BLANK)
-            values = [kind for kind, _ in counts.most_common() if kind is not Kind.TEXT]
-            if values and 2 * counts[Kind.TEXT] <= counts.total():
-                self.kinds[index] = values[0]
+            kind = usual_kind(column)
+            if kind and kind is not Kind.TEXT:
+                self.kinds[index] = kind
         self.dated = [index for index, kind in self.kinds.items() if kind is Kind.DATE]
 
     def matches(self, row: Row) -> int:
@@ -57,13 +56,16 @@ class Shape:
             return False
         kinds = [kind_of(row[i]) for i in self.kinds if i < len(row)]
         words = kinds.count(Kind.TEXT)
-        return words > self.matches(row) or (not kinds and not _holds_value(row))
+        return words > self.matches(row) or (not kinds and not holds_value(row))
 
 
 def find_layout(source: Rows, path: str, header_line: int | None) -> Layout:
     kept = [i for i, row in enumerate(source.cells) if row and (row[0].strip() or _filled(row))]
     rows, lines = [source.cells[i] for i in kept], [source.lines[i] for i in kept]
-    commented = [row[0][:1] == "#" and row[0][:4].upper() != "#N/A" for row in rows]
+    if source.separator != " ":
+        for row in rows[:_HEADER_WITHIN]:
+            row[0] = "" if row[0].strip() == "#" and _filled(row) > 1 else row[0]
+    commented = [row[0][:1] == "#" and not _NOT_A_COMMENT.fullmatch(row[0]) for row in rows]
     if all(commented[1:]):
         commented = [False] * len(rows)
     shape = Shape([row for row, comment in zip(rows, commented, strict=True) if not comment])
@@ -78,8 +80,7 @@ def find_layout(source: Rows, path: str, header_line: int | None) -> Layout:
         units = rows[start] if _is_units(rows[start]) else units
         start += 1
     data = [i for i in range(start, len(rows)) if not commented[i] and rows[i] != headers]
-    while data and _is_footer(rows[data[-1]], shape):
-        data.pop()
+    data = _without_footer(data, rows, lines, shape)
     if not data:
         raise ClimriskError(f"{path}: there are no rows under the header. Check the file.")
     _report_commented([i for i in range(start, len(rows)) if commented[i]], rows, lines, path)
@@ -135,7 +136,7 @@ def _find_header(rows: list[Row], commented: list[bool], shape: Shape) -> int:
         i
         for i, row in enumerate(rows[:first_dated])
         if shape.could_be_header(row) and not _is_ruler(row)
-        if not (commented[i] and abs(_filled(_uncommented(row)) - shape.width) > 0)
+        if not (commented[i] and _filled(_uncommented(row)) != shape.width)
     ]
     named = [i for i in candidates if not (i - 1 in candidates and _is_units(rows[i]))]
     # A header may itself be numbers: wind speeds, hours or years.
@@ -156,15 +157,12 @@ def _filled(row: Row) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def _holds_value(row: Row) -> bool:
-    return any(kind_of(cell) not in (Kind.TEXT, Kind.BLANK) for cell in row)
-
-
 def _is_units(row: Row) -> bool:
     cells = [cell.strip(" ()[]") for cell in row if cell.strip()]
     units = sum(is_unit(cell) and cell.casefold() not in ("day", "hour") for cell in cells)
     bracketed = all(cell.strip()[:1] in "([" for cell in row)
-    return not _holds_value(row) and (bracketed or (units > 0 and 3 * units >= len(cells)))
+    blanks = cells.count("-")
+    return not holds_value(row) and (bracketed or (units > 0 and 3 * units >= len(cells) - blanks))
 
 
 def _is_ruler(row: Row) -> bool:
@@ -172,25 +170,34 @@ def _is_ruler(row: Row) -> bool:
 
 
 def _is_filler(row: Row, shape: Shape) -> bool:
-    return _is_units(row) or _is_ruler(row) or (_filled(row) == 1 and _is_footer(row, shape))
+    return _is_units(row) or _is_ruler(row) or (_filled(row) == 1 and _is_note(row, shape))
 
 
-def _is_footer(row: Row, shape: Shape) -> bool:
+def _is_note(row: Row, shape: Shape, *, is_apart: bool = False) -> bool:
     """A note, as opposed to a row of data with a mistake in it."""
-    text = " ".join(cell.strip() for cell in row if cell.strip())
-    first = next(cell.strip() for cell in row if cell.strip())
+    first = next((cell.strip() for cell in row if cell.strip()), "")
+    is_marked = _NOTE.match(first) is not None
     if shape.dated:
-        is_note = _NOTE.match(first) is not None or not shape.matches(row)
-        return is_note and not shape.has_date(row) and not first[0].isdigit()
-    if re.match(r"(source|note)s?\s*(:|$)", first, re.IGNORECASE) or _is_ruler(row):
+        is_wordy = is_marked or not shape.matches(row)
+        return is_wordy and not shape.has_date(row) and not first[:1].isdigit()
+    if re.fullmatch(r"(source|note)s?|.*:", first, re.IGNORECASE) or _is_ruler(row):
         return True
-    if len(row) > 1 and first.endswith(":"):
-        return True
-    return not shape.matches(row) and (len(row) == 1 or _NOTE.match(text) is not None)
+    return not shape.matches(row) and (is_marked or is_apart or len(row) == 1)
+
+
+def _without_footer(data: list[int], rows: list[Row], lines: list[int], shape: Shape) -> list[int]:
+    last = next((i for i in reversed(data) if shape.is_data(rows[i])), 0)
+    end = len(data)
+    while end:
+        at = data[end - 1]
+        if not _is_note(rows[at], shape, is_apart=lines[at] - lines[last] > at - last):
+            break
+        end -= 1
+    return data[:end]
 
 
 def _report_commented(indices: list[int], rows: list[Row], lines: list[int], path: str) -> None:
-    like_data = [i for i in indices if rows[i][0] != "#" and _holds_value(rows[i][1:])]
+    like_data = [i for i in indices if rows[i][0] != "#" and holds_value(rows[i][1:])]
     if like_data:
         warn(
             f"{path}: {len(like_data)} rows that start with # were left out as comments, the "
@@ -228,7 +235,7 @@ def _make_rectangular(
         row = body[i]
         if len(row) > width:
             # Between spaces, a word after the last number is a remark, such as "Provisional".
-            is_wrong = _holds_value(row[width:]) if separator == " " else _filled(row[width:]) > 0
+            is_wrong = holds_value(row[width:]) if separator == " " else _filled(row[width:]) > 0
             cure = "Quote fields that hold the separator, or set 'separator' or 'header_line'."
         else:
             is_cut = uneven == [len(body) - 1] and i > 0

@@ -1,6 +1,7 @@
 """Turn a column's cells into numbers, whatever their decimal and thousands marks."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
@@ -46,12 +47,12 @@ def _plain_numbers(table: Table, column: Column) -> np.ndarray | None:
     """The quick way, for a column that Python reads as it stands."""
     if column.raw.dtype != object:
         return column.raw
-    cells = np.where((column.raw == "") | (column.raw == "NA"), None, column.raw)
-    joined = "\n".join(filter(None, cells))
+    cells = column.raw.tolist()
+    joined = "\n".join(cells).replace("NA", "")
     if not _PLAIN.fullmatch(joined) or ("." in joined and _decimal_mark(table, column) != "."):
         return None
     try:
-        return cells.astype(float)
+        return np.array([np.nan if cell in ("", "NA") else float(cell) for cell in cells])
     except ValueError:
         return None
 
@@ -89,6 +90,7 @@ def _written_numbers(
 
 def _parse(cell: str, decimal: str) -> tuple[float, str | None]:
     """A value and its unit. The unit is None if the cell is no number."""
+    cell = re.sub(r"^([\d.,]+)-$", r"-\1", unicodedata.normalize("NFKC", cell))
     parts = _PARTS.fullmatch(cell)
     digits = parts and _WELL_FORMED[decimal].fullmatch(parts["digits"])
     if not parts or not digits or not (digits[1] or digits[2]):
@@ -133,7 +135,7 @@ def _votes(cells: Iterable[str]) -> Counter[str]:
     votes: Counter[str] = Counter()
     for cell in cells:
         has_mark = type(cell) is not StoredNumber and ("." in cell or "," in cell)
-        parts = _PARTS.fullmatch(cell.strip()) if has_mark else None
+        parts = _PARTS.fullmatch(cell.strip().removesuffix("-")) if has_mark else None
         if not parts:
             continue
         if _EITHER_MARK.fullmatch(parts["digits"]) and not parts["power"]:

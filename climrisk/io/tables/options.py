@@ -53,6 +53,10 @@ class Options:
             if value not in _CHOICES.get(key, [value]):
                 choices = " or ".join(f"'{choice}'" for choice in _CHOICES[key])
                 raise ClimriskError(f"The option '{key}' is {choices}, not '{value}'.")
+        for option in ("columns", "where"):
+            for name, value in given.get(option, {}).items():
+                if not as_list(value):
+                    raise ClimriskError(f"'{option}' has an empty list for '{name}'. Fill it in.")
         check_timezone(given.get("timezone", "UTC"))
         return cls(**given)
 

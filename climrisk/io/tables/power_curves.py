@@ -123,6 +123,8 @@ def _share_of_highest(power: np.ndarray) -> np.ndarray:
 
 
 def _choose(curves: Mapping[str, Choice], turbine: str | None, path: str) -> Choice:
+    if not curves:
+        raise ClimriskError(f"{path}: there is no column of power beside the wind speeds.")
     if turbine is None and len(curves) == 1:
         return next(iter(curves.values()))
     if turbine is None:

@@ -13,6 +13,7 @@ from climrisk.units import convert, is_convertible
 _NEGATIVE_SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
 _POSITIVE_SENTINELS = (99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999, 999999, 32767)
 _FILL_VALUES_FROM = 1e15
+_EVIDENT = {"degC": ("K", 220, 330), "Pa": ("hPa", 500, 1100)}
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,8 @@ def read_quantity(table: Table, column: Column, name: str, quantity: Quantity) -
     """A column in the quantity's unit; energy, given in place of power, comes in MWh."""
     numbers, in_cells = read_numbers(table, column, table.options.codes.get(name))
     unit = _stated_unit(table, column, name, numbers, in_cells, quantity.unit)
-    if unit is None and quantity.unit == "degC" and _must_be_kelvin(numbers):
-        warn(f"{table.path}: '{column.header}' has no unit. Its values can only be kelvin.")
-        unit = "K"
+    if unit is None and (unit := _evident_unit(numbers, quantity.unit)):
+        warn(f"{table.path}: '{column.header}' has no unit. Its values can only be in {unit}.")
     is_energy = quantity.unit == "MW" and is_convertible(unit or "", "MWh")
     target = "MWh" if is_energy else quantity.unit
     values = _converted(numbers, unit, target, f"{table.path}: '{column.header}'")
@@ -96,9 +96,10 @@ def _filled(table: Table, name: str, values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), table.options.fill.get(name, np.nan), values)
 
 
-def _must_be_kelvin(numbers: np.ndarray) -> bool:
+def _evident_unit(numbers: np.ndarray, target: str) -> str | None:
+    unit, low, high = _EVIDENT.get(target, (None, 0, 0))
     real = numbers[~np.isnan(numbers) & ~_is_sentinel(numbers, _NEGATIVE_SENTINELS)]
-    return len(real) > 0 and bool(np.all((real > 220) & (real < 330)))
+    return unit if len(real) and np.all((real > low) & (real < high)) else None
 
 
 def _stated_unit(

@@ -31,7 +31,7 @@ Fields = Mapping[str, Field]
 CAPACITY = Field(
     "capacity installedcapacity unitcapacity netcapacity nameplatecapacity ratedcapacity unitsize "
     "size rating ratedpower pmax pnom maxcapacity nameplate cap power mw",
-    Quantity("MW", 0, 1e6),
+    Quantity("MW", 0, 5e6),
 )
 POSITION = {
     "lat": Field("latitude latdeg latitudedeg latituden breite y", Quantity("", -90, 90)),
@@ -101,17 +101,23 @@ class Records:
         return replace(self, table=self.table.take(keep))
 
     def without_totals(self, summed: str) -> "Records":
-        """Without rows labelled "Total", or like "Coal total" if they do sum those above."""
-        kept = self.take(~self.table.totals())
-        labelled = [i for i, name in enumerate(kept.names()) if re.search(r"(?i)total\b", name)]
-        keep = np.ones(len(kept.table.lines), dtype=bool)
-        amounts = kept.optional(summed) if labelled else keep
-        for row in labelled:
-            sums_above = np.nancumsum(amounts[:row][keep[:row]][::-1])
-            keep[row] = not np.isclose(sums_above, amounts[row], rtol=1e-3).any()
-        if not keep.all():
-            warn(f"{kept.table.place(keep.argmin())}: left out, as the total of the rows above.")
-        return kept.take(keep)
+        """Without rows like "Total" and "Coal total". Total is also the name of a firm."""
+        names = Column("name", self.names().astype(object))
+        is_sure = self.table.totals() | names.test(lambda name: re.search(r"(?i)total$", name))
+        suspects = np.flatnonzero(is_sure | names.test(lambda name: name[:6].lower() == "total "))
+        keep = np.ones(len(is_sure), dtype=bool)
+        amounts = self.optional(summed) if len(suspects) else keep
+        for row in suspects:
+            sums_above = np.nancumsum(amounts[:row][keep[:row]][::-1])[0 if is_sure[row] else 1 :]
+            adds_up = np.isclose(sums_above, amounts[row], rtol=1e-3).any()
+            keep[row] = not (is_sure[row] or adds_up)
+            if not adds_up:
+                fate = "counted like any other row" if keep[row] else "left out all the same"
+                warn(
+                    f"{self.table.place(int(row))}: looks like a total, but is not the sum of "
+                    f"the rows above. It is {fate}."
+                )
+        return self.take(keep)
 
 
 def read_records(

@@ -63,7 +63,7 @@ def join(pieces: list[Piece]) -> tuple[pd.DataFrame, str]:
 
 def _common_step(pieces: list[Piece]) -> str:
     steps = {
-        _step([each.stamps]): each for each in pieces if len(np.unique(each.stamps.seconds)) > 2
+        _step([each.stamps]): each for each in pieces if len(pd.unique(each.stamps.seconds)) > 2
     }
     if len(steps) > 1:
         (one, first), (other, second), *_ = steps.items()
@@ -78,7 +78,7 @@ def _step(stamps: list[Stamps]) -> str:
     names = {months: name for name, months in MONTHS_IN.items()}
     if months := int(stamps[0].months[0]):
         return names[months]
-    seconds = np.unique(np.concatenate([each.seconds for each in stamps]))
+    seconds = np.sort(pd.unique(np.concatenate([each.seconds for each in stamps])))
     if stamps[0].period or (len(seconds) == 1 and seconds[0] % DAY):
         return "hourly"
     if len(seconds) == 1:

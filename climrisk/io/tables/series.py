@@ -41,6 +41,7 @@ _KNOWN = {
     "onshore": _SHARE,
     "offshore": _SHARE,
 }
+_TIMES = (Kind.DATE, Kind.CLOCK)
 _DEMAND_HEADERS = ("load", "grossdemand", "demandgross", "totaldemand", "totalload", "peakdemand")
 _FIRST_DAY, _LAST_DAY = np.array(["1678-01-01", "2261-12-31"], dtype="datetime64[D]").astype(int)
 
@@ -134,7 +135,8 @@ def numeric_columns(table: Table, taken: list[Column]) -> dict[str, Column]:
     found: dict[str, Column] = {}
     for column in table.columns:
         name = _tidy_name(column.header)
-        is_wanted = column.kind is Kind.NUMBER or name in _KNOWN or name in table.options.codes
+        is_expected = name in _KNOWN or name in table.options.codes
+        is_wanted = column.kind is Kind.NUMBER or (is_expected and column.kind not in _TIMES)
         if column in taken or not column.is_named or not is_wanted or name == "time":
             continue
         if name in found:

@@ -1,7 +1,6 @@
 """One table as it stands in its file: named columns of cells, and the line of each row."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +12,7 @@ import pandas as pd
 from climrisk.errors import ClimriskError, listing, suggest
 from climrisk.io.paths import Paths, expand
 from climrisk.io.tables import containers
-from climrisk.io.tables.cells import Kind, StoredNumber, is_total, kind_of, map_distinct
+from climrisk.io.tables.cells import Kind, StoredNumber, is_total, map_distinct, usual_kind
 from climrisk.io.tables.headers import key, split_unit
 from climrisk.io.tables.layout import find_layout
 from climrisk.io.tables.options import Options, as_list
@@ -42,11 +41,8 @@ class Column:
         """What most of the cells hold."""
         if self.raw.dtype != object:
             return Kind.NUMBER
-        for cells in (self.raw[:: len(self.raw) // 50 + 1], pd.unique(self.raw)[:200]):
-            counts = Counter(kind for kind in map(kind_of, cells) if kind is not Kind.BLANK)
-            if counts:
-                return max(counts, key=lambda kind: (counts[kind], kind is not Kind.TEXT))
-        return Kind.BLANK
+        sample = self.raw[:: len(self.raw) // 50 + 1]
+        return usual_kind(sample) or usual_kind(pd.unique(self.raw)[:200]) or Kind.BLANK
 
     def test(self, condition: Callable[[str], object]) -> np.ndarray:
         return map_distinct(lambda cell: bool(condition(cell)), self.text, bool)

@@ -2,11 +2,14 @@
 
 import codecs
 import csv
+import io
 import re
 from dataclasses import dataclass
 
+import pandas as pd
+
 from climrisk.errors import ClimriskError
-from climrisk.io.tables.cells import Kind, kind_of
+from climrisk.io.tables.cells import holds_value
 from climrisk.io.tables.options import Options, check_cells
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
@@ -43,7 +46,9 @@ def split_text(content: bytes, path: str, options: Options) -> Rows:
     typical = lines[len(lines) // 2].split(None if separator == " " else separator)
     check_cells(len(lines) * max(len(typical), 1), path)
     name = next((key for key, each in SEPARATORS.items() if each == separator), f"'{separator}'")
-    cells, starts = _split(_prepared(lines, separator), separator, path)
+    cells, starts = _split_plain(lines, separator) or _split(
+        _prepared(lines, separator), separator, path
+    )
     return Rows(cells, starts, f"text, {encoding}, {name}-separated", separator)
 
 
@@ -99,7 +104,7 @@ def _detect_separator(lines: list[str]) -> str:
             next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             for line in _prepared(sample, separator)
         ]
-        split = [(len(row), _holds_value(row)) for row in rows if len(row) > 1]
+        split = [(len(row), holds_value(row)) for row in rows if len(row) > 1]
         widths = sorted(width for width, is_data in split if is_data)
         if len(widths) <= 0.3 * with_digits:
             return 0
@@ -110,8 +115,29 @@ def _detect_separator(lines: list[str]) -> str:
     return max(SEPARATORS.values(), key=merit)
 
 
-def _holds_value(row: list[str]) -> bool:
-    return any(kind_of(cell) not in (Kind.TEXT, Kind.BLANK) for cell in row)
+def _split_plain(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]] | None:
+    """The quick way, for a long rectangle without quotes. Equal cells share their memory."""
+    lines = lines if lines[-1] else lines[:-1]
+    widths = {line.count(separator) for line in lines}
+    text = "\n".join(lines)
+    if (
+        len(lines) < 1000
+        or len(widths) > 1
+        or 0 in widths
+        or separator not in ",;\t|"
+        or '"' in text
+    ):
+        return None
+    frame = pd.read_csv(
+        io.StringIO(text),
+        sep=separator,
+        header=None,
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+    )
+    return frame.to_numpy().tolist(), list(range(1, len(lines) + 1))
 
 
 def _split(lines: list[str], separator: str, path: str) -> tuple[list[list[str]], list[int]]:

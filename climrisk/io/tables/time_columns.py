@@ -123,6 +123,8 @@ def _part(table: Table, role: str) -> Column | None:
 def _holds_dates(table: Table, column: Column) -> bool:
     if column.kind is Kind.DATE:
         return True
+    if key(column.header) in ("date", "period") and re.match(r"\d{4}", column.text[0]):
+        return True
     if column.kind is Kind.CLOCK or not _DATE_HEADER.fullmatch(key(column.header)):
         return False
     # Small numbers under "Time" are hours of the day.
@@ -191,6 +193,10 @@ def _share_ending(cells: np.ndarray) -> bool:
     return len({cell[-6:] for cell in pd.unique(cells) if "-" in cell[-6:]}) in (1, 2)
 
 
+def _counts_hours(table: Table, column: Column, numbers: np.ndarray) -> bool:
+    return table.options.stamps != "start" and (numbers.max() >= 24 or marks_end(column))
+
+
 def _clock_of_numbers(
     table: Table, column: Column, numbers: np.ndarray, has_minutes: bool
 ) -> tuple[np.ndarray, int | None]:
@@ -201,7 +207,7 @@ def _clock_of_numbers(
     elif has_minutes or (high >= 100 and np.all(numbers % 100 < 60)):
         table.refuse(numbers > 2400, column, "is not a time of day. Correct it.")
         return numbers // 100 * HOUR + numbers % 100 * 60, None
-    elif low >= 1 and is_whole and (numbers.max() >= 24 or marks_end(column)):
+    elif low >= 1 and is_whole and (high > 25 or _counts_hours(table, column, numbers)):
         period = next((size for size in (HOUR, 1800, 900) if high <= (DAY + HOUR) / size), 300)
     else:
         table.refuse(numbers > 24, column, "is not an hour. Number periods of the day from 1.")

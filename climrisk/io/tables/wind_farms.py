@@ -88,7 +88,7 @@ def _repd_sites(records: Records, statuses: list[str], northern_ireland: bool) -
         keep &= records.table.require("Country").test(lambda cell: key(cell) != "northernireland")
     records = records.take(keep)
     needed = [records.optional(name) for name in ("capacity_mw", "easting", "northing")]
-    lacking = np.isnan(needed).any(axis=0)
+    lacking = np.isnan(np.sum(needed, axis=0))
     if lacking.any():
         warn(
             f"{records.table.path}: {lacking.sum()} wind farms have no capacity or no position and "
