@@ -124,7 +124,8 @@ def test_plain_wind_farms(write):
         read_wind_farms(write("lat,lon,mw\n54,2,10\n"))
 
 
-REPD = """\ufeffRef ID,Site Name,Technology Type,Installed Capacity (MWelec),Height of Turbines (m),\
+REPD = """\ufeffRef ID,Site Name,\
+Technology Type,Installed Capacity (MWelec),Height of Turbines (m),\
 Development Status (short),Country,X-coordinate,Y-coordinate
 1,Hill,Wind Onshore,10.50,125,Operational,England,651409.903,313177.270
 2,Sea,Wind Offshore,"1,200.00",,Awaiting Construction,Scotland,400000,800000
