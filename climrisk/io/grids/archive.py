@@ -199,7 +199,7 @@ def _describe(layout: Layout) -> dict[str, str]:
     lines = {
         "Product": _product(layout),
         "Grid": f"{layout.grid}{', projected or rotated' if layout.grid.crs else ''}",
-        "Time": f"{first} to {last} UTC, {len(layout.stamps):,} steps of "
+        "Time": f"{first} to {last} UTC, {len(layout.stamps):,} × "
         f"{clock.iso_step(layout.step)}{calendar}",
         "Variables": ", ".join(
             f"{each.quantity} from {' + '.join(each.first.layer.names)} ({each.first.layer.units})"

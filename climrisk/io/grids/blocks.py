@@ -77,9 +77,18 @@ class Block:
             earlier = self._assemble(self.earlier)
             earlier[np.asarray(self.stamps) % clock.DAY == 0] = 0
             values -= earlier
+            self._check_rising(values)
         if self.quantity in (*quantities.FLUXES, "roughness"):
             np.maximum(values, 0, out=values)  # packing leaves tiny negatives
         return values if self.members else values[:, 0]
+
+    def _check_rising(self, differences: np.ndarray) -> None:
+        if (differences < -10 * quantities.REAL_FALLS[self.quantity]).any():
+            raise ClimriskError(
+                f"{self.pieces[0].layer.source}: {self.quantity} falls within a day, though it is "
+                "read as a total since midnight, as in ERA5-Land.\n"
+                "Do not mix such files with files of hourly totals."
+            )
 
     def _assemble(self, pieces: list[Piece]) -> np.ndarray:
         shape = (len(self.stamps), self.members or 1, *self.window.shape)

@@ -92,6 +92,8 @@ QUANTITIES = {
     ),
 }
 FLUXES = ("precipitation", "solar_radiation")
+# A running total, packed afresh at each step, may dip by less than this.
+REAL_FALLS = {"precipitation": 0.2, "solar_radiation": 5.0}
 
 _BY_ALIAS = {
     alias: (name, preference)

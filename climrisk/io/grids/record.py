@@ -15,6 +15,7 @@ from climrisk.io.grids.gaps import Gaps, find_gaps
 
 _PROBED_STEPS = 120
 _MOST_PROBES = 60
+_CONVINCING_RESETS = 4
 _GLOBAL_COLUMNS = 1440
 
 
@@ -71,17 +72,17 @@ class Record:
         """
         if not self.lag or quantities.is_rate(self.quantity, self.first.layer.units):
             return False
+        is_hourly, resets = len(np.unique(self.stamps[:_PROBED_STEPS] % DAY)) == 24, 0
+        # A global grid is its product's own, and costly to probe.
         if self.step < DAY and self.first.grid.shape[1] < _GLOBAL_COLUMNS:
-            resets = 0
             for start in range(0, len(self.stamps), _PROBED_STEPS)[:_MOST_PROBES]:
                 stamps = self.stamps[start : start + _PROBED_STEPS]
                 falls = self._falls(stamps)
                 if (falls & (np.diff((stamps - 1) // DAY) == 0)).any():
                     return False
-                resets += int(falls.sum())
-                if resets > 1 and len(np.unique(stamps % DAY)) == 24:
-                    return True
-        return self.first.product == "ERA5-Land"
+                if (resets := resets + int(falls.sum())) >= _CONVINCING_RESETS:
+                    break
+        return self.first.product == "ERA5-Land" or (is_hourly and resets > 1)
 
     def _falls(self, stamps: np.ndarray) -> np.ndarray:
         """Does any value of the middle row fall from each stamp to the next?"""
@@ -89,8 +90,8 @@ class Record:
         window = Window(range(rows // 2, rows // 2 + 1), range(columns))
         pieces = list(self._pieces(stamps, self.members[:1] if self.is_ensemble else None))
         values = Block(self.quantity, stamps, self.calendar, None, window, pieces)()
-        tolerance = quantities.QUANTITIES[self.quantity].tolerance
-        return np.asarray((np.diff(values, axis=0) < -tolerance).any(axis=(1, 2)))
+        real_fall = quantities.REAL_FALLS[self.quantity]
+        return np.asarray((np.diff(values, axis=0) < -real_fall).any(axis=(1, 2)))
 
     def refusal(self) -> str | None:
         """Why ERA5 fluxes that may cover less than their step cannot be used."""
@@ -162,11 +163,9 @@ class Record:
 
     def files_by_month(self) -> Iterator[tuple[int, str]]:
         for field, stamps in self._fields:
-            starts = (
-                np.concatenate([stamps - self.lag, stamps])
-                if self._is_running
-                else stamps - self.lag
-            )
+            starts = stamps - self.lag
+            if self._is_running:  # a total also serves the interval after it
+                starts = np.concatenate([starts, stamps])
             for month in clock.distinct(clock.month_of(starts, self.calendar)):
                 yield int(month), field.layer.source.path
 

@@ -94,6 +94,20 @@ def test_running_totals_are_told_by_their_values(tmp_path, place, is_running):
     np.testing.assert_allclose(series(grid.precipitation), rain, atol=1e-4)
 
 
+def test_packing_noise_does_not_hide_running_totals(tmp_path):
+    metres = np.tile(np.r_[np.full(12, 0.005), np.full(12, 0.00497)], 2)
+    given = era5(hours("2020-01-01 01:00", 48), tp=(metres, "m"), **TENTHS)
+    grid = open_grid(save_new(given, tmp_path / "a.nc"), variables=["precipitation"])
+    np.testing.assert_allclose(series(grid.precipitation), ([5] + [0] * 23) * 2, rtol=1e-6)
+
+
+def test_running_and_hourly_totals_do_not_mix(tmp_path):
+    time = hours("2020-01-01 01:00", 144)
+    metres = np.r_[np.tile(np.arange(1, 25), 5), [9, 0] * 12] / 1000
+    with pytest.raises(ClimriskError, match="falls within a day"):
+        open_grid(save_new(era5(time, tp=(metres, "m")), tmp_path / "a.nc")).compute()
+
+
 def test_era5_land_at_midnight_is_the_day_before(tmp_path):
     given = era5(pd.date_range("2020-01-02", periods=2), tp=([0.005, 0.002], "m"), **TENTHS)
     grid = open_grid(save_new(given, tmp_path / "a.nc"), variables=["precipitation"])
