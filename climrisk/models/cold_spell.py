@@ -12,7 +12,7 @@ from climrisk.models.rescaling import TargetParameters
 from climrisk.models.sample import batched, described, in_memory, sample_dimension, units_of
 from climrisk.models.seasons import SeasonGrid, Substitution
 
-_METHODS = ("synthetic", "direct")
+_ESTIMATES = ("synthetic", "direct")
 _SOURCES = ("weather_season", "_offset", "day")
 
 
@@ -33,7 +33,7 @@ def average_cold_spell(
 
     Demand is the model's prediction on the season's calendar, less `unmetered` generation (MW on
     each date, for as many seasons as it covers), plus residuals drawn at random from all those
-    fitted. Days left out of the fit, such as holidays, do not count. The "synthetic" `method`
+    fitted. Days left out of the fit, such as holidays, do not count. The "synthetic" `estimate`
     builds each of `winters` from blocks of `weather`, each from a random season, and likewise
     but independently for `unmetered`. The "direct" one draws whole seasons, with their own
     unmetered generation. The paper does not say where a block may come from: here it is the same
@@ -61,14 +61,14 @@ def average_cold_spell(
             (swap.counted, ["day"]),
             (residuals, [dim]),
         ]
-        outputs = {"acs_peak": ["method"], "one_in_20_peak": ["method"], "whole_seasons": []}
-        results.append(batched(kernel, inputs, outputs, sizes={"method": len(_METHODS)}))
+        outputs = {"acs_peak": ["estimate"], "one_in_20_peak": ["estimate"], "whole_seasons": []}
+        results.append(batched(kernel, inputs, outputs, sizes={"estimate": len(_ESTIMATES)}))
     table = xr.concat(results, "season", coords="minimal", compat="override")
     if in_memory(table.whole_seasons) and (fewest := int(table.whole_seasons.min())) < 20:
         warn(f"The 1-in-20 peak rests on {fewest} whole seasons of weather, so it is tentative.")
     units = units_of(model.observed)
     return described(
-        table.assign_coords(season=targets, method=np.array(_METHODS, dtype=object)),
+        table.assign_coords(season=targets, estimate=np.array(_ESTIMATES, dtype=object)),
         acs_peak=(units, "median of the season's peak"),
         one_in_20_peak=(units, "peak exceeded in one season of 20"),
         whole_seasons=("1", "whole seasons of weather behind the direct estimate"),
@@ -98,7 +98,7 @@ def _peaks(
     residuals = residuals[~np.isnan(residuals)]
     # Seasons take turns, which spares the direct estimate some sampling noise.
     turns = np.arange(winters) % len(whole)
-    peaks = np.full((len(_METHODS), winters), -np.inf)
+    peaks = np.full((len(_ESTIMATES), winters), -np.inf)
     for block in np.unique(blocks):
         days = blocks == block
         noise = random.choice(residuals, (winters, days.sum()))

@@ -117,7 +117,8 @@ class Design:
                 f"The formula '{self.formula.text}' makes more than {_MOST_COLUMNS} columns. "
                 f"C() is for variables with few levels: check {listing(names)}."
             )
-        columns, labels = np.full(sizes, -1), []
+        columns = np.full(sizes, -1)
+        labels: list[str] = []
         for codes in np.ndindex(*sizes):
             level = {n: self.levels[n][code] for n, code in zip(names, codes, strict=True)}
             at_reference = {

@@ -47,7 +47,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 # A variable's name, a number, or a tuple of an operation's name and its operands.
 Tree = str | float | tuple
-_OPERATIONS = {**TRANSFORMS, **{kind.__name__: each for kind, each in _OPERATORS.items()}}
+_OPERATIONS = {kind.__name__: each for kind, each in _OPERATORS.items()} | TRANSFORMS
 
 
 @dataclass(frozen=True)

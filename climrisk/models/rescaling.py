@@ -32,7 +32,7 @@ _LEAST_COVERAGE = 0.9
 class TargetParameters:
     """Wheatcroft's target year parameters. Whatever is not given stays as the season's own.
 
-    `level` replaces the intercept and the season's effect (α + βⱼ). `slopes` replaces all of a
+    `level` replaces the intercept and the season's effect, together. `slopes` replaces all of a
     variable's terms by one slope (γⱼ), which turns about its entry in `pivots`, or about zero
     where `level` is given. `mean_absolute_residual` is Rⱼ.
     """

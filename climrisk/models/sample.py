@@ -1,6 +1,7 @@
 """The rows and columns that a fit stands on, and the wrapper that batches a kernel over them."""
 
 import functools
+import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -65,11 +66,11 @@ def prepare_sample(
         raise ClimriskError(f"'{response}' has no dimension '{dim}'. {suggest(dim, observed.dims)}")
     masks = [each.notnull() for each in (observed, *values.values())]
     masks.append(wanted_rows(observed, where, dim=dim))
-    used = functools.reduce(np.logical_and, masks)
+    used = functools.reduce(operator.and_, masks)
     # Levels shape the result, so they come from what is known without computing.
-    known = functools.reduce(np.logical_and, [m for m in masks if m.chunks is None], True)
-    if not np.any(known):
-        empty = [str(each.name) for each in masks[:-1] if each.chunks is None and not each.any()]
+    known = functools.reduce(operator.and_, filter(in_memory, masks), xr.DataArray(True))
+    if not known.any():
+        empty = [str(each.name) for each in masks[:-1] if in_memory(each) and not each.any()]
         cause = f"{listing(empty)} is missing throughout" if empty else "each has a missing value"
         raise ClimriskError(f"No row is left to fit '{formula}' on: {cause}, or is left out.")
     levels = {name: _levels(values[name], known) for name in parsed.categories}
@@ -85,7 +86,11 @@ def sample_of(model: xr.Dataset, data: xr.Dataset) -> Sample:
         raise ClimriskError(f"The data lack rows of '{dim}' that the model was fitted on.")
     values = formula_inputs(design.formula, data.reindex_like(model[dim]))
     observed = model.observed.rename(model.attrs["response"])
-    return Sample(design, design_matrix(design, values, model[dim]), observed, model.used, dim)
+    matrix = design_matrix(design, values, model[dim])
+    inputs = [(matrix, [dim, "term"]), (model.coefficient, ["term"]), (model.fitted, [dim])]
+    checked = batched(_check_fitted, inputs, {"passed": []}).passed
+    # The mask depends on the check, so that lazy input is checked when it is computed.
+    return Sample(design, matrix, observed, model.used & checked.all(), dim)
 
 
 def sample_dimension(model: xr.Dataset) -> str:
@@ -191,6 +196,17 @@ def described(results: xr.Dataset, **descriptions: tuple[str, str]) -> xr.Datase
     return results.assign(labelled)
 
 
+def _check_fitted(matrix: np.ndarray, coefficients: np.ndarray, fitted: np.ndarray) -> tuple:
+    rows = ~np.isnan(fitted)
+    rounding = 1e-9 * (np.abs(matrix[rows]) @ np.abs(coefficients))
+    if not (np.abs(matrix[rows] @ coefficients - fitted[rows]) <= rounding).all():
+        raise ClimriskError(
+            "The data are not those that the model was fitted on. Refits and diagnostics need "
+            "the same table, with the weather as it was observed."
+        )
+    return (1,)
+
+
 def _check_numeric(array: xr.DataArray) -> None:
     if array.dtype.kind not in "biuf":
         raise ClimriskError(
@@ -198,8 +214,8 @@ def _check_numeric(array: xr.DataArray) -> None:
         )
 
 
-def _levels(values: xr.DataArray, known: Any) -> list:
-    values, known = xr.broadcast(values, xr.DataArray(known))
+def _levels(values: xr.DataArray, known: xr.DataArray) -> list:
+    values, known = xr.broadcast(values, known)
     return levels_in(values.values[known.values])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from climrisk.errors import ClimriskError, listing, suggest, warn
-from climrisk.models.formula import Term, formula_text, parse_formula, term_text
+from climrisk.models.formula import INTERCEPT, Term, formula_text, parse_formula, term_text
 from climrisk.models.held_out import held_out_errors
 from climrisk.models.least_squares import fit_least_squares
 from climrisk.models.linear import NotEstimableError
@@ -95,7 +95,7 @@ def select_terms(
         if choice not in known:
             raise ClimriskError(f"Stepwise selection has no '{choice}'. {suggest(choice, known)}")
     scope = parse_formula(formula if keep is None else f"{keep} + {formula}")
-    kept_terms = {frozenset(term) for term in parse_formula(keep or "1").terms} | {frozenset()}
+    kept_terms = {frozenset(term) for term in (INTERCEPT, *parse_formula(keep or "1").terms)}
     kept = [term for term in scope.terms if frozenset(term) in kept_terms]
     rows = _common_rows(data, [scope.text], response=response, dim=dim, where=where)
     fit = _fitter(data, response=response, dim=dim, where=rows, quantiles=quantile)

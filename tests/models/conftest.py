@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from climrisk.calendar import Calendar, HolidayPeriod, Season
+from climrisk.models import fit_least_squares
 
 
 @pytest.fixture(scope="session")
@@ -29,3 +31,17 @@ def days():
         + random.normal(0, 400, size)
     ).assign_attrs(units="MW")
     return table
+
+
+@pytest.fixture(scope="session")
+def seasonal_model(days):
+    """A level and a slope for each season, fitted without the holidays."""
+    formula = "C(season) + te:C(season) + wind_speed + dsn + I(dsn**2) + C(weekday)"
+    return fit_least_squares(days, formula, response="demand", dim="date", where=~days.holiday)
+
+
+@pytest.fixture(scope="session")
+def climates(days):
+    """The table with a lazy `climate` dimension: as it was, and 2 degrees warmer."""
+    change = xr.DataArray([0.0, 2.0], {"climate": ["observed", "warmer"]})
+    return days.assign(te=(days.te + change).chunk(climate=1, date=400))
