@@ -1,8 +1,8 @@
 """A fitted model's value under any weather and calendar."""
 
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,15 +23,16 @@ def predict(model: xr.Dataset, data: Variables) -> xr.DataArray:
     for name in design.levels:
         if values[name].chunks is None:
             design.codes(name, values[name].values, strict=True)
-    # The largest array goes first, so that the result is laid out as it is.
-    names = sorted(values, key=lambda name: -values[name].size)
     coefficient = model.coefficient.sel(term=design.labels)
     if coefficient.chunks is not None:
         coefficient = coefficient.chunk(term=-1)
+    names = sorted(values, key=lambda name: -values[name].size)
+    arrays = _without_clashes([coefficient, *(values[name] for name in names)])
     prediction = xr.apply_ufunc(
         functools.partial(_predict, design=design, names=names),
-        *_without_clashes([coefficient, *(values[name] for name in names)]),
-        input_core_dims=[["term"]] + [[]] * len(names),
+        _outer_dimensions(arrays),
+        *arrays,
+        input_core_dims=[[], ["term"]] + [[]] * len(names),
         dask="parallelized",
         output_dtypes=[float],
         dask_gufunc_kwargs={"allow_rechunk": True},
@@ -48,8 +49,22 @@ def _without_clashes(arrays: list[xr.DataArray]) -> list[xr.DataArray]:
     return [a.drop_vars([c for c in a.coords if c in dims and c not in a.dims]) for a in arrays]
 
 
+def _outer_dimensions(arrays: list[xr.DataArray]) -> xr.Variable:
+    """A blank on the dimensions that the largest variable, `arrays[1]`, lacks.
+
+    As the first input it puts them outermost, which keeps NumPy's inner loops long.
+    """
+    inner = {"term", *(arrays[1].dims if len(arrays) > 1 else ())}
+    sizes = {dim: size for each in arrays for dim, size in each.sizes.items() if dim not in inner}
+    return xr.Variable(list(sizes), np.zeros(list(sizes.values()), dtype=bool))
+
+
 def _predict(
-    coefficients: np.ndarray, *arrays: np.ndarray, design: Design, names: Sequence[str]
+    _: np.ndarray,
+    coefficients: np.ndarray,
+    *arrays: np.ndarray,
+    design: Design,
+    names: Sequence[str],
 ) -> np.ndarray:
     values = dict(zip(names, arrays, strict=True))
     shape = np.broadcast_shapes(coefficients.shape[:-1], *map(np.shape, arrays))
@@ -59,11 +74,17 @@ def _predict(
     table = table.reshape((1,) * (len(shape) + 1 - table.ndim) + table.shape)
     parts = [_part(block, table, values, codes) for block in design.blocks]
     parts += [np.where(code < 0, np.nan, 0) for code in codes.values() if (code < 0).any()]
-    total: Any = np.zeros(())
-    for part in sorted(parts, key=np.size):
-        fits = isinstance(part, np.ndarray) and part.shape == shape
-        total = np.add(total, part, out=part if fits else None)
+    total = _sum(parts)
     return total if np.shape(total) == shape else np.broadcast_to(total, shape).copy()
+
+
+def _sum(parts: list[np.ndarray]) -> np.ndarray:
+    """Add the pair with the smallest sum first, so that the full size is reached last."""
+    while len(parts) > 1:
+        pairs = itertools.combinations(range(len(parts)), 2)
+        first, second = min(pairs, key=lambda pair: np.broadcast(*(parts[i] for i in pair)).size)
+        parts[first] = parts[first] + parts.pop(second)
+    return parts[0]
 
 
 def _part(
