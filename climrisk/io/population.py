@@ -13,11 +13,13 @@ from climrisk.errors import ClimriskError, import_extra, listing
 from climrisk.io.paths import Paths, expand
 from climrisk.io.rasters import open_raster, raster_format
 
-_DENSITY = re.compile(r"dens|per.{0,4}(square|sq|km|hectare)|km.{0,3}2|km²|/ ?(sq|km|ha)|\bpd\b")
+_DENSITY = re.compile(
+    r"densit|\b(pop)?dens\b|\bpd\b|(per |/ ?)(square|sq|km|hectare|ha\b)|km(\^|\*\*)?-2\b"
+)
 _COUNT = re.compile(r"\bcounts?\b|per.(pixel|cell|grid)|\b(ppp|ghs pop|landscan)\b")
 _HEADS = re.compile(r"(number of )?(persons?|people|inhabitants|capita)")
-# Northern Ireland's power system is the island's, not Great Britain's.
-_OTHER_SYSTEMS = {("GB", "NIR")}
+# Not on Great Britain's grid: Northern Ireland, and the bases in Cyprus, which have no code.
+_OTHER_SYSTEMS = {("GB", "NIR"), ("GB", "")}
 _SMALLEST_TOWN = 500
 
 

@@ -13,7 +13,7 @@ from xarray.core import indexing
 
 from climrisk.errors import ClimriskError, import_extra, listing, suggest
 from climrisk.io.paths import filesystem, is_url, open_binary
-from climrisk.io.regions import parse_crs
+from climrisk.io.regions import parse_crs, path_or_content
 
 _SIGNATURES = {
     "GTiff": rb"II[*+]\0|MM\0[*+]",
@@ -102,36 +102,29 @@ def _open_with_gdal(
 ) -> tuple[Window, dict[str, Any], dict[str, Any]]:
     rasterio = import_extra("rasterio", extra="raster", purpose=f"Reading {path}")
     system, inner = filesystem(path)
-
-    def opened() -> Any:
-        return rasterio.open(inner, driver=driver, opener=system if is_url(path) else None)
-
-    with opened() as file:
-        place = file.transform
-        if place.is_identity or place.b or place.d:
-            raise ClimriskError(
-                f"{path}: is not placed on the map, or is turned against its own axes. "
-                "Export it as a north-up raster with its coordinates."
-            )
-        labels = [text or "" for text in file.descriptions]
-        band = _choose_layer([_year_in(text) for text in labels], year, layer, path)
-        tags = file.tags() | file.tags(band + 1)
-        told = [text for key, text in tags.items() if re.search("descr|title|name|unit", key, re.I)]
-        attrs = {
-            "crs": file.crs.to_wkt() if file.crs else None,
-            "units": file.units[band] or tags.get("units", ""),
-            "long_name": " ".join([labels[band], *told]),
-        }
-        coords = _axis("y", place.f, place.e, file.height) | _axis(
-            "x", place.c, place.a, file.width
+    # Open for as long as the array lives: an ASCII grid finds a row by scanning those above it.
+    file = rasterio.open(inner, driver=driver, opener=system if is_url(path) else None)
+    place = file.transform
+    if place.is_identity or place.b or place.d:
+        raise ClimriskError(
+            f"{path}: is not placed on the map, or is turned against its own axes. "
+            "Export it as a north-up raster with its coordinates."
         )
-        scale, offset = file.scales[band], file.offsets[band]
+    labels = [text or "" for text in file.descriptions]
+    band = _choose_layer([_year_in(text) for text in labels], year, layer, path)
+    tags = file.tags() | file.tags(band + 1)
+    told = [text for key, text in tags.items() if re.search("descr|title|name|unit", key, re.I)]
+    attrs = {
+        "crs": file.crs.to_wkt() if file.crs else None,
+        "units": file.units[band] or tags.get("units", ""),
+        "long_name": " ".join([labels[band], *told]),
+    }
+    coords = _axis("y", place.f, place.e, file.height) | _axis("x", place.c, place.a, file.width)
 
     def read(rows: slice, columns: slice) -> np.ndarray:
         window = ((rows.start, rows.stop), (columns.start, columns.stop))
-        with opened() as file:
-            values = file.read(band + 1, window=window, masked=True)
-        return values.astype(float).filled(np.nan) * scale + offset
+        values = file.read(band + 1, window=window, masked=True)
+        return values.astype(float).filled(np.nan) * file.scales[band] + file.offsets[band]
 
     return read, coords, attrs
 
@@ -144,7 +137,8 @@ def _axis(dim: str, origin: float, step: float, size: int) -> dict[str, Any]:
 def _open_netcdf(
     path: str, variable: str | None, year: int | None, layer: int | None
 ) -> tuple[Window, dict[str, Any], dict[str, Any]]:
-    with _dataset(path) as dataset:
+    source = path_or_content(path)
+    with _dataset(source) as dataset:
         field, y, x = _field(dataset, variable, path)
         others = [dim for dim in field.dims if dim not in (y, x)]
         layered = [dim for dim in others if field.sizes[dim] > 1] or others[:1]
@@ -162,18 +156,14 @@ def _open_netcdf(
         coords = {"y": _in_metres_or_degrees(field[y]), "x": _in_metres_or_degrees(field[x])}
 
     def read(rows: slice, columns: slice) -> np.ndarray:
-        with _dataset(path) as dataset:
+        with _dataset(source) as dataset:
             window = dataset[field.name].isel(at | {y: rows, x: columns})
             return window.transpose(y, x).values.astype(float)
 
     return read, coords, attrs
 
 
-def _dataset(path: str) -> xr.Dataset:
-    source: Any = path
-    if is_url(path):
-        with open_binary(path) as file:
-            source = file.read()
+def _dataset(source: str | bytes) -> xr.Dataset:
     return xr.open_dataset(source, engine="netcdf4", decode_times=False, decode_timedelta=False)
 
 

@@ -1,7 +1,9 @@
 """Region shapes from GeoJSON, shapefiles and GeoPackages."""
 
 import codecs
+import contextlib
 import json
+import zipfile
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
@@ -62,6 +64,14 @@ def parse_crs(given: object, path: str) -> pyproj.CRS:
         ) from error
 
 
+def path_or_content(path: str) -> str | bytes:
+    """What a library that opens only local files needs."""
+    if not is_url(path):
+        return path
+    with open_binary(path) as file:
+        return file.read()
+
+
 def _read(path: str, layer: str | None) -> tuple[list[Feature], str | None]:
     with open_binary(path) as file:
         start = file.read(4096)
@@ -90,13 +100,10 @@ def _read_geojson(content: bytes, path: str) -> tuple[list[Feature], str | None]
 
 def _read_with_gdal(path: str, layer: str | None, start: bytes) -> tuple[list[Feature], str | None]:
     # GDAL also opens formats that point at other files and hosts, so only these reach it.
-    if not start.startswith((b"\0\0\x27\x0a", b"SQLite format 3", b"PK")):
+    if not (start.startswith((b"\0\0\x27\x0a", b"SQLite format 3")) or _zips_a_shapefile(path)):
         raise ClimriskError(f"{path}: is not GeoJSON, a shapefile or a GeoPackage. Convert it.")
     pyogrio = import_extra("pyogrio", extra="shapes", purpose=f"Reading {path}")
-    source: str | bytes = path
-    if is_url(path):
-        with open_binary(path) as file:
-            source = file.read()
+    source = path_or_content(path)
     try:
         layers = [each for each, geometry in pyogrio.list_layers(source) if geometry]
         if layer not in layers and (layer or len(layers) != 1):
@@ -114,6 +121,13 @@ def _read_with_gdal(path: str, layer: str | None, start: bytes) -> tuple[list[Fe
         for row, shape in enumerate(shapely.from_wkb(outlines, on_invalid="fix"))
     ]
     return features, meta["crs"]
+
+
+def _zips_a_shapefile(path: str) -> bool:
+    with contextlib.suppress(zipfile.BadZipFile), open_binary(path) as file:
+        endings = {name[-4:].casefold() for name in zipfile.ZipFile(file).namelist()}
+        return {".shp", ".shx"} <= endings
+    return False
 
 
 def _matching(

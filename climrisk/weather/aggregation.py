@@ -79,6 +79,9 @@ def reduce_cells(
         dask="allowed",
         keep_attrs=False,
     )
+    if both.chunks and "time" in both.dims:
+        # A block's means are tiny. Merged, they spare every later step a task for each block.
+        both = both.chunk(time="auto")
     if "region" in entries.dims:
         both = both.assign_coords(region=entries.region)
     else:

@@ -11,7 +11,7 @@ from climrisk.errors import ClimriskError
 LON_LAT = pyproj.CRS("EPSG:4326")
 
 # A share of a cell, well above the rounding of coordinates stored as float32.
-_ROUNDING = 1e-4
+_ROUNDING = 5e-5
 # The (north-south, east-west) size of a lone cell with no bounds.
 _LONE_CELL_DEGREES = {"MERRA-2": (0.5, 0.625), "MERRA-1": (0.5, 2 / 3), "ERA5-Land": (0.1, 0.1)}
 _USUAL_CELL_DEGREES = (0.25, 0.25)
@@ -27,14 +27,14 @@ class Axis:
     is_circular: bool
 
     def locate(self, values: np.ndarray) -> np.ndarray:
-        """The interval that holds each value, or -1. An edge belongs to the higher interval."""
+        """The interval that holds each value, or -1. An edge belongs to the lower interval."""
         slack = _ROUNDING * (self.upper - self.lower).min()
-        values = np.where(np.isfinite(values), values + slack, np.nan)
+        values = np.where(np.isfinite(values), values - slack, np.nan)
         if self.is_circular:
-            values = (values - self.lower.min()) % 360 + self.lower.min()
-        order = np.argsort(self.lower)
-        found = order[np.searchsorted(self.lower[order], values, side="right") - 1]
-        inside = (values >= self.lower[found]) & (values <= self.upper[found] + 2 * slack)
+            values = self.upper.max() - (self.upper.max() - values) % 360
+        order = np.argsort(self.upper)
+        found = order[np.searchsorted(self.upper[order], values) % order.size]
+        inside = (values >= self.lower[found] - 2 * slack) & (values <= self.upper[found])
         return np.where(inside, found, -1)
 
     @property

@@ -138,7 +138,8 @@ def _cut_at_antimeridian(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     past = shapely.make_valid(polygons[is_past])
     world = shapely.box(-180, -90, 180, 90)
     cut = [shapely.intersection(shapes.shifted(past, turn), world) for turn in shapes.TURNS]
-    parts, index = shapes.polygons_in(np.concatenate([polygons[~is_past], *cut]))
+    halves = shapely.segmentize(np.concatenate(cut), shapes.STRAIGHT_DEGREES)
+    parts, index = shapes.polygons_in(np.concatenate([polygons[~is_past], halves]))
     owners = np.r_[np.flatnonzero(~is_past), np.tile(np.flatnonzero(is_past), len(cut))]
     return parts, owners[index]
 

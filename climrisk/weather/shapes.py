@@ -1,6 +1,7 @@
 """Region shapes: which places they hold, and which parts of a grid's cells."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pyproj
@@ -10,7 +11,7 @@ import xarray as xr
 from climrisk.weather.cells import LON_LAT, Cells, is_same, transform, wrap_longitude
 
 # One shape, or several by name, in degrees of longitude and latitude.
-Regions = shapely.Geometry | Mapping[str, shapely.Geometry]
+Regions: TypeAlias = shapely.Geometry | Mapping[str, shapely.Geometry]
 
 EARTH_RADIUS_KM = 6371.0072
 TURNS = (0, -360, 360)
@@ -53,7 +54,8 @@ def cell_pieces(cells: Cells, shape: shapely.Geometry | None) -> tuple[np.ndarra
         return shapely.box(*cells.rectangles(numbers)), numbers
     native = _on_grid(shape, cells)
     west, _, east, _ = cells.bounds
-    pieces, owners = [], []
+    pieces: list[shapely.Polygon] = []
+    owners: list[int] = []
     # Row by row, so that a long coastline is not searched once for every cell.
     bands = shapely.intersection(native, shapely.box(west, cells.y.lower, east, cells.y.upper))
     for band, row in zip(bands, numbers.reshape(cells.template.shape), strict=True):
@@ -83,6 +85,9 @@ def reproject(polygons: np.ndarray, source: pyproj.CRS, target: pyproj.CRS) -> n
     if is_same(source, target) or not len(polygons):
         return polygons
     points, owner = shapely.get_coordinates(polygons, return_index=True)
+    if source.is_geographic and not target.is_geographic:
+        # On the very rim of a world map, rounding may put a point off it.
+        points[abs(points[:, 0]) == 180, 0] *= 1 - 1e-9
     x, y = transform(points[:, 0], points[:, 1], source, target)
     lost = ~np.isfinite(x + y)
     x, y = np.where(lost, 0, x), np.where(lost, 0, y)

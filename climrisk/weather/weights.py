@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from shapely import segmentize
+from shapely import get_coordinates, segmentize
 
 from climrisk.errors import ClimriskError, listing, warn
 from climrisk.weather.cells import LON_LAT, Cells
@@ -25,13 +25,15 @@ Grid = xr.Dataset | xr.DataArray
 _OUTLINE_NOISE = 1e-3
 # The most weight that may depend on whether an unlabelled raster holds counts or densities.
 _DOUBTFUL_SHARE = 0.05
+# A raster that is cropped to a country still misses a few of its rocks and headlands.
+_OUTLINE_BEYOND_RASTER = 0.05
 
 
 def place_weights(grid: Grid, amounts: xr.DataArray, *, max_outside: float = 0.05) -> xr.DataArray:
     """Each place's amount (people, or MW) added to the cell that holds it.
 
     `amounts` lies on one dimension with `lat` and `lon` coordinates, and may have a `region`
-    dimension too. A place on an edge goes to the cell north or east of it. Places outside the
+    dimension too. A place on an edge goes to the cell south or west of it. Places outside the
     grid are left out with a warning, up to the share `max_outside` of any region's total.
     """
     cells = Cells.of(grid)
@@ -91,12 +93,14 @@ def raster_weights(
     reading = _reading(readings, tiles[0].values.attrs.get("kind"))
     weights = readings.isel(reading=reading)
     inside = weights.sum("cell")
-    if region is None and _covers(tiles, cells):
+    if region is None:
         warn(
             f"The population has no 'region', so everyone under the grid ({cells.describe()}) is "
             "weighted, in whichever country. Add 'region' to keep to one power system."
         )
     else:
+        _say_if_raster_stops_short(tiles, region)
+    if region is not None or not _covers(tiles, cells):
         total = _people_in(tiles, region).isel(reading=reading)
         _check_outside(cells, inside, total, "population", max_outside, noise=_OUTLINE_NOISE)
     check_peopled(inside)
@@ -128,13 +132,11 @@ def locate_places(cells: Cells, amounts: xr.DataArray, *, max_outside: float) ->
 
 def weighted_centre(cells: Cells, weights: xr.DataArray) -> xr.Dataset:
     """The weighted mean latitude, and the weighted mean direction of longitude."""
-    lon, lat = (
-        cells.template.copy(data=each.reshape(cells.template.shape))
-        for each in cells.centres(np.arange(cells.size))
-    )
+    lon, lat = cells.centres(np.arange(cells.size))
 
-    def mean(values: xr.DataArray) -> xr.DataArray:
-        return values.weighted(weights).mean(cells.template.dims)
+    def mean(values: np.ndarray) -> xr.DataArray:
+        on_grid = cells.template.copy(data=values.reshape(cells.template.shape))
+        return on_grid.weighted(weights).mean(cells.template.dims)
 
     east = np.degrees(np.arctan2(mean(np.sin(np.radians(lon))), mean(np.cos(np.radians(lon)))))
     centre = xr.Dataset({"centre_lat": mean(lat), "centre_lon": east})
@@ -186,8 +188,20 @@ def _pieces(cells: Cells, region: Regions | None) -> list[tuple[np.ndarray, np.n
 
 def _covers(tiles: list[Raster], cells: Cells) -> bool:
     """Whether the raster reaches past the grid all round, so that its own extent means nothing."""
-    lon, lat = cells.corners(np.arange(cells.size))
-    return bool(np.any([tile.cells.locate(lat, lon) >= 0 for tile in tiles], axis=0).all())
+    return bool(_on_raster(tiles, *cells.corners(np.arange(cells.size))).all())
+
+
+def _say_if_raster_stops_short(tiles: list[Raster], region: Regions) -> None:
+    outline = get_coordinates(segmentize(shapes_of(region), STRAIGHT_DEGREES))
+    if (beyond := 1 - _on_raster(tiles, *outline.T).mean()) > _OUTLINE_BEYOND_RASTER:
+        warn(
+            f"{percent(beyond)} of the region's outline lies beyond the population raster, "
+            "where nobody is counted. Check that the raster covers the region."
+        )
+
+
+def _on_raster(tiles: list[Raster], lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    return np.any([tile.cells.locate(lat, lon) >= 0 for tile in tiles], axis=0)
 
 
 def _people_in(tiles: list[Raster], region: Regions | None) -> xr.DataArray:

@@ -93,7 +93,8 @@ class WindFleet:
         blocks = [field.data.to_delayed().ravel() for field in fields.unify_chunks().values()]
         table = dask.delayed(np.array([sites.column, sites.hub_height, sites.weight]))
         count = dask.delayed(partial(_count_speeds, self.profile))
-        counts = sum(dask.compute(*(count(table, *each) for each in zip(*blocks, strict=True))))
+        parts = dask.compute(*(count(table, *each) for each in zip(*blocks, strict=True)))
+        counts = np.sum(parts, axis=0)
         if not counts.sum() > 0:
             raise ClimriskError("The winds at the farms are all missing. Check the grid's files.")
         return counts / counts.sum()

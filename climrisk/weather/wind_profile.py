@@ -65,6 +65,11 @@ class Profile:
         winds = [name for _, names in self.levels for name in names]
         return [*winds, self.surface] if self.surface else winds
 
+    @property
+    def lacks_displacement(self) -> bool:
+        """Whether these are MERRA's two levels, without the height that the lower one stands on."""
+        return [height for height, _ in self.levels] == [50, 10] and not self.surface
+
     def describe(self) -> str:
         heights = " and ".join(f"{height} m" for height, _ in self.levels)
         law = f"{self.law} law" if self.shear is None else f"shear of {self.shear:g}"

@@ -31,7 +31,7 @@ class PopulationSource(TableOptions):
     """The variable of a NetCDF raster."""
     year: int | None = None
     """The year to take from a raster that holds several."""
-    layer: int | None = Field(None, ge=1)
+    layer: int | None = Field(default=None, ge=1)
     """The band or layer to take, counted from 1."""
     nodata: float | None = None
     """The value of empty pixels, in a raster that does not state it."""
@@ -76,7 +76,7 @@ class RegionSource(Section):
     """The layer of a GeoPackage."""
     crs: str | None = None
     """The coordinate system of a file that does not state it."""
-    coast_km: float = Field(2, ge=0)
+    coast_km: float = Field(default=2, ge=0)
     """A place or onshore farm this near a region, and in none, counts as inside it."""
 
     @model_validator(mode="before")
@@ -103,21 +103,21 @@ class TurbineOptions(Section):
 
     curve: CurveSource | None = None
     """The power curve. The default is the technology's generic one."""
-    hub_height_m: float | None = Field(None, ge=10, le=300)
+    hub_height_m: float | None = Field(default=None, ge=10, le=300)
     """For farms that give none. The default is 80 onshore and 100 offshore."""
     profile: Literal["logarithmic", "power"] = "logarithmic"
     """The law that joins two levels of wind."""
-    shear: float | None = Field(None, ge=0, le=0.6)
+    shear: float | None = Field(default=None, ge=0, le=0.6)
     """A fixed power-law exponent, used from the grid's highest level in place of a profile."""
-    smoothing: float = Field(1, ge=0, le=5)
+    smoothing: float = Field(default=1, ge=0, le=5)
     """The standard deviation of speed among a cell's turbines, in m/s."""
-    cut_out: float | None = Field(None, ge=10, le=60)
+    cut_out: float | None = Field(default=None, ge=10, le=60)
     """The speed above which turbines stop, in m/s. The default is the curve's end."""
-    losses: float = Field(0.1, ge=0, lt=1)
+    losses: float = Field(default=0.1, ge=0, lt=1)
     """The share of output lost to wakes, outages and cables."""
-    speed_factor: float | None = Field(None, gt=0, le=3)
+    speed_factor: float | None = Field(default=None, gt=0, le=3)
     """A correction of hub-height speed that is known already."""
-    observed_mean: float | None = Field(None, gt=0, lt=1)
+    observed_mean: float | None = Field(default=None, gt=0, lt=1)
     """A mean capacity factor, to be matched by correcting the speed."""
     observed_years: Annotated[list[int], BeforeValidator(listed)] | None = None
     """The calendar years of `observed_mean`. The default is all of the grid's."""
@@ -126,6 +126,8 @@ class TurbineOptions(Section):
     def _has_one_correction(self) -> Self:
         if self.speed_factor and self.observed_mean:
             raise ValueError("'speed_factor' and 'observed_mean' both correct the speed. Keep one.")
+        if self.observed_years and not self.observed_mean and type(self) is TurbineOptions:
+            raise ValueError("'observed_years' needs 'observed_mean'. Add it.")
         return self
 
 
@@ -134,6 +136,8 @@ class WindFarmSource(TableSource, TurbineOptions):
 
     status: Texts | None = None
     """The development statuses to keep."""
+    northern_ireland: bool = False
+    """Keep the REPD's Northern Irish sites."""
     onshore: TurbineOptions = TurbineOptions()
     offshore: TurbineOptions = TurbineOptions()
 
@@ -164,10 +168,10 @@ class WeatherSource(TableOptions):
     wind_farms: WindFarmSource | None = None
     variables: Texts | None = None
     """The series to take from the grid. The default is all that it gives."""
-    max_outside_share: float = Field(0.05, ge=0, lt=1)
+    max_outside_share: float = Field(default=0.05, ge=0, lt=1)
     """The most weight that may lie outside the grid."""
-    max_missing_share: float = Field(0.05, ge=0, lt=1)
-    """The most weight that may lie in cells with no value, at any step."""
+    max_missing_share: float | None = Field(default=None, ge=0, le=1)
+    """The most weight that may lie in cells with no value, at any step. The default is 0.05."""
 
     @model_validator(mode="after")
     def _is_a_grid_or_a_table(self) -> Self:
@@ -179,6 +183,13 @@ class WeatherSource(TableOptions):
                 kind, other = ("table", "grid") if self.table else ("grid", "table")
                 raise ValueError(f"'{key}' goes with a '{other}', not with a '{kind}'. Remove it.")
         return self
+
+    @property
+    def missing_limit(self) -> float:
+        """A grid with no weights at all stands for those of its cells that have values."""
+        if self.max_missing_share is not None:
+            return self.max_missing_share
+        return 0.05 if self.population or self.region or self.wind_farms else 1.0
 
     @property
     def label(self) -> str:

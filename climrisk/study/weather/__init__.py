@@ -3,12 +3,12 @@
 import xarray as xr
 
 from climrisk.calendar import Calendar
+from climrisk.io.tables import read_series
 from climrisk.study.recipe.weather import WeatherSource
 from climrisk.study.weather.audit import audit_weather
 from climrisk.study.weather.grid import GridReduction
 from climrisk.study.weather.joining import join_sources
 from climrisk.study.weather.steps import on_real_steps, say_if_peak_hour_is_absent
-from climrisk.study.weather.table import read_weather_table
 from climrisk.study.weather.weighting import population_weights
 
 __all__ = [
@@ -37,6 +37,6 @@ def reduce_weather(
 
 def _reduce_source(source: WeatherSource, correct_speeds: bool) -> xr.Dataset:
     if source.table:
-        return read_weather_table(source)
+        return read_series(source.table, **source.reader_options())
     reduced = GridReduction(source).reduce(speed_factors=None if correct_speeds else {})
     return on_real_steps(reduced, source.label)

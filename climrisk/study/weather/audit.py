@@ -3,15 +3,16 @@
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from climrisk.calendar import resolution
 from climrisk.errors import ClimriskError, listing, warn
 from climrisk.study.recipe.weather import WeatherSource
 from climrisk.weather.aggregation import exceeds
+from climrisk.weather.stamps import TIME_DIMS
 from climrisk.weather.weights import percent
 
-_TIME_DIMS = ("time", "date", "month")
 # Below this, the weight is a sliver from rounded coordinates.
 _NEGLIGIBLE_SHARE = 1e-5
 # A longer gap is taken for the break between two seasons.
@@ -20,10 +21,12 @@ _SHORTEST_BREAK_DAYS = 80
 
 def audit_weather(reduced: xr.Dataset, sources: list[WeatherSource]) -> None:
     """Refuse weather with too much weight in empty cells, and report every lesser gap."""
-    series = {str(name): each for name, each in reduced.items() if set(each.dims) & {*_TIME_DIMS}}
+    series = {str(name): each for name, each in reduced.items() if set(each.dims) & {*TIME_DIMS}}
     for name in [name for name, each in series.items() if "weather_source" in each.attrs]:
         share = series.pop(name).compute()
-        _audit_share(share, sources[share.attrs["weather_source"]])
+        source = sources[share.attrs["weather_source"]]
+        _audit_share(share, source)
+        _audit_ends(share, source)
     gaps = defaultdict(list)
     for name, each in series.items():
         if text := _describe_gaps(each.compute()):
@@ -42,10 +45,10 @@ def _audit_share(share: xr.DataArray, source: WeatherSource) -> None:
     at = partial.isel(partial.argmax(...))
     region = f" of region '{at.region.item()}'" if "region" in share.dims else ""
     found = f"{percent(worst)} of {amount}{region} lies in cells with no value"
-    when = f"at {_stamp(at[dim].values)}"
-    if exceeds(np.asarray(worst), source.max_missing_share):
+    when = f"at {_stamp(pd.Timestamp(at[dim].item()))}"
+    if worst == 1 or exceeds(np.asarray(worst), source.missing_limit):
         raise ClimriskError(
-            f"{source.label}: {found} ({when}). The limit is {percent(source.max_missing_share)}.\n"
+            f"{source.label}: {found} ({when}). The limit is {percent(source.missing_limit)}.\n"
             "A land-only grid leaves coasts and the sea empty. Use a complete grid, or raise "
             "'max_missing_share' to spread that weight over the other cells."
         )
@@ -54,6 +57,16 @@ def _audit_share(share: xr.DataArray, source: WeatherSource) -> None:
         f"{source.label}: in {steps:,} steps, up to {found} (most {when}). "
         "That weight is spread over the other cells."
     )
+
+
+def _audit_ends(share: xr.DataArray, source: WeatherSource) -> None:
+    """Empty steps at a grid's ends, which in a joined series look like no gap at all."""
+    dim = _time_dim(share)
+    least = share.min(set(share.dims) - {dim}).dropna(dim)
+    for end, position in (("starts", 0), ("ends", -1)):
+        if least.size and least[position] == 1:
+            stamp = _stamp(least.indexes[dim][position])
+            warn(f"{source.label}: {end} with no values ({stamp}). Those steps stay NaN.")
 
 
 def _describe_gaps(series: xr.DataArray) -> str:
@@ -79,8 +92,8 @@ def _describe_gaps(series: xr.DataArray) -> str:
 
 
 def _time_dim(series: xr.DataArray) -> str:
-    return next(dim for dim in _TIME_DIMS if dim in series.dims)
+    return next(dim for dim in TIME_DIMS if dim in series.dims)
 
 
-def _stamp(stamp: object) -> str:
-    return str(np.datetime64(stamp, "m")).replace("T", " ")  # type: ignore[call-overload]
+def _stamp(stamp: pd.Timestamp) -> str:
+    return f"{stamp:%Y-%m-%d %H:%M}"

@@ -47,7 +47,7 @@ class GridReduction:
         self._grid = grid_of(self.archive, first)
         self._cells = Cells.of(self._grid)
         self.technologies = wind_technologies(source, self._grid, available)
-        self._check_winds()
+        self._check_wind_steps()
         self._check_something_is_left()
         self.weights = None
         if self._inputs:
@@ -90,7 +90,7 @@ class GridReduction:
             entries["population"] = entries_of(stack_cells(self.weights))
         numbers = np.unique(np.concatenate([each.column for each in entries.values()]))
         weather = self._open(self.variables, numbers, months)
-        scale = _on_stamps(wind_speed_scale, weather.time)
+        scale = _on_stamps(wind_speed_scale, weather)
         parts = [
             weight_map(self._cells, each, self._amount(name), name)
             for name, each in entries.items()
@@ -118,34 +118,27 @@ class GridReduction:
                 raise ClimriskError(f"{source.label}: gives no '{name}'. {suggest(name, known)}")
         return {name: each for name, each in series.items() if name in (source.variables or series)}
 
-    def _check_winds(self) -> None:
+    def _check_wind_steps(self) -> None:
         """Means of wind over a day or a month have lost what speeds and power curves need."""
         label, resolution = self.source.label, self._grid.attrs["resolution"]
         from_components = len(self._inputs.get("wind_speed", ())) == 2
-        if resolution.startswith("PT"):
-            pass
-        elif resolution != "P1D":
-            if self.technologies:
-                raise ClimriskError(
-                    f"{label}: has steps of {resolution}, and a power curve cannot be applied to "
-                    "such a mean wind. Use hourly files for 'wind_farms'."
-                )
-            if from_components:
-                del self._inputs["wind_speed"]
-                warn(
-                    f"{label}: winds from opposite sides cancel in u and v over {resolution}, so "
-                    "there is no 'wind_speed'. Download the speed itself (si10, sfcWind)."
-                )
-        elif from_components or self.technologies:
+        if resolution.startswith("PT") or not (from_components or self.technologies):
+            return
+        if resolution == "P1D":
             warn(
                 f"{label}: has one wind a day. If that is a daily mean, speeds from u and v are "
                 "too low, and capacity factors miss the day's calms and gales."
             )
-        heights = {z for each in self.technologies for z, _ in each.fleet.profile.levels[-2::-1]}
-        if 50 in heights and "displacement_height" not in self.archive.variables:
+        elif self.technologies:
+            raise ClimriskError(
+                f"{label}: has steps of {resolution}, and a power curve cannot be applied to "
+                "such a mean wind. Use hourly files for 'wind_farms'."
+            )
+        else:
+            del self._inputs["wind_speed"]
             warn(
-                f"{label}: has no displacement height (DISPH), so 0 m is taken. Over forest, "
-                "hub-height speeds are then too low. Add DISPH to the download."
+                f"{label}: winds from opposite sides cancel in u and v over {resolution}, so "
+                "there is no 'wind_speed'. Download the speed itself (si10, sfcWind)."
             )
 
     def _check_something_is_left(self) -> None:
@@ -180,7 +173,7 @@ class GridReduction:
                 [weather[each] for each in inputs],
                 entries,
                 formula=speed if len(inputs) == 2 else None,
-                max_missing=self.source.max_missing_share,
+                max_missing=self.source.missing_limit,
             )
             if name == "wind_speed":
                 series[name] = (mean * scale).assign_attrs(_WIND_SPEED_ATTRS)
@@ -198,7 +191,7 @@ class GridReduction:
         by_region = "region" in scale.dims
         speed_factor = factor * (scale.rename(region="scaled_as") if by_region else scale)
         output, missing = technology.fleet.capacity_factor(
-            weather, speed_factor, max_missing=self.source.max_missing_share
+            weather, speed_factor, max_missing=self.source.missing_limit
         )
         missing = missing.isel(
             {dim: 0 for dim in speed_factor.dims if dim not in weather.dims}, drop=True
@@ -213,9 +206,25 @@ class GridReduction:
         return {name + MISSING_SHARE: share.assign_attrs(units="1", long_name=long_name)}
 
 
-def _on_stamps(scale: xr.DataArray | None, time: xr.DataArray) -> xr.DataArray:
+def _on_stamps(scale: xr.DataArray | None, weather: xr.Dataset) -> xr.DataArray:
     if scale is None:
         return xr.DataArray(1.0)
     if "month" not in scale.dims:
         return scale
-    return scale.sel(month=time.dt.month).drop_vars("month")
+    months = weather.time.dt.month.reset_coords(drop=True)
+    if absent := set(months.values.tolist()) - set(scale.month.values.tolist()):
+        raise ClimriskError(f"The wind speed has no scale for month {listing(absent)}. Add it.")
+    # Looked up inside the tasks, as a value for every hour and climate would swell the graph.
+    positions = months.copy(data=scale.indexes["month"].get_indexer(months.values).astype("int8"))
+    return xr.apply_ufunc(
+        _choose,
+        scale.astype(float).chunk(month=-1),
+        positions.chunk(time=weather.chunksizes["time"]),
+        input_core_dims=[["month"], []],
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+
+
+def _choose(table: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    return np.choose(positions, np.moveaxis(table, -1, 0))

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,6 +13,7 @@ from climrisk.calendar import DAY, HOUR, resolution
 from climrisk.errors import ClimriskError, listing, warn
 from climrisk.study.recipe.weather import WeatherSource
 from climrisk.study.weather.grid import MISSING_SHARE
+from climrisk.weather.stamps import along_time
 
 _KINDS = ("hourly", "daily", "monthly")
 _BY_RESOLUTION = dict(zip(("PT1H", "P1D", "P1M"), _KINDS, strict=True))
@@ -96,9 +98,23 @@ def _joined(name: str, pieces: list[_Piece], axes: dict[str, pd.DatetimeIndex]) 
             "Any difference in level between them becomes a step in the series."
         )
     axis = axes[pieces[0].kind]
-    placed = [_on_axis(piece, axis).reindex({axis.name: axis}) for piece in pieces]
-    joined = reduce(xr.DataArray.fillna, placed).assign_attrs(pieces[0].series.attrs)
-    return joined.chunk({axis.name: -1}) if joined.chunks else joined
+    placed = [_with_gaps(_on_axis(piece, axis), axis) for piece in pieces]
+    return reduce(xr.DataArray.fillna, placed).assign_attrs(pieces[0].series.attrs)
+
+
+def _with_gaps(series: xr.DataArray, axis: pd.DatetimeIndex) -> xr.DataArray:
+    """Like `reindex`, but the graph holds each unbroken run's place, not each step's."""
+    positions = axis.get_indexer(series.indexes[axis.name])
+    firsts = np.flatnonzero(np.diff(positions, prepend=-2) != 1)
+    spread = partial(_spread, starts=positions[firsts], splits=firsts[1:], size=axis.size)
+    return along_time(spread, series, onto=axis.rename("step")).rename(step=axis.name)
+
+
+def _spread(values: np.ndarray, *, starts: np.ndarray, splits: np.ndarray, size: int) -> np.ndarray:
+    spread = np.full((*values.shape[:-1], size), np.nan)
+    for start, run in zip(starts, np.split(values, splits, axis=-1), strict=True):
+        spread[..., start : start + run.shape[-1]] = run
+    return spread
 
 
 def _on_axis(piece: _Piece, axis: pd.DatetimeIndex) -> xr.DataArray:

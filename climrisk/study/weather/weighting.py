@@ -3,7 +3,6 @@
 import contextlib
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -13,7 +12,7 @@ from climrisk.io.population import is_raster, open_rasters, read_geonames
 from climrisk.io.regions import read_regions
 from climrisk.io.tables import read_places
 from climrisk.study.recipe.weather import PopulationSource, WeatherSource, label_of
-from climrisk.weather.shapes import holds
+from climrisk.weather.shapes import Regions, holds
 from climrisk.weather.weights import (
     area_weights,
     check_peopled,
@@ -21,9 +20,6 @@ from climrisk.weather.weights import (
     place_weights,
     raster_weights,
 )
-
-if TYPE_CHECKING:
-    from climrisk.weather.shapes import Regions
 
 
 def population_weights(
@@ -57,7 +53,7 @@ def grid_of(archive: GridArchive, variable: str) -> xr.Dataset:
         return archive.open(variables=[variable])
 
 
-def regions_of(source: WeatherSource) -> "Regions | None":
+def regions_of(source: WeatherSource) -> Regions | None:
     if (region := source.region) is None:
         return None
     options = region.model_dump(exclude={"file", "coast_km"})

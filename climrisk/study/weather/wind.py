@@ -2,14 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from climrisk.errors import ClimriskError, listing, warn
 from climrisk.io.grids import GridArchive
-from climrisk.io.paths import expand
 from climrisk.io.tables import read_power_curve, read_wind_farms
 from climrisk.study.recipe.weather import (
     TECHNOLOGIES,
@@ -20,12 +18,9 @@ from climrisk.study.recipe.weather import (
 from climrisk.study.weather.weighting import about, cut_to, regions_of
 from climrisk.weather.cells import Cells
 from climrisk.weather.power_curves import farm_power_curve, generic_power_curve
-from climrisk.weather.shapes import holds
+from climrisk.weather.shapes import Regions, holds
 from climrisk.weather.wind_power import WindFleet
 from climrisk.weather.wind_profile import Profile
-
-if TYPE_CHECKING:
-    from climrisk.weather.shapes import Regions
 
 _HUB_HEIGHT_M = {"onshore": 80.0, "offshore": 100.0}
 _FAR_OFFSHORE_KM = 250
@@ -80,17 +75,15 @@ def wind_technologies(
     """The technologies that have farms in the source's region."""
     if (listed := source.wind_farms) is None:
         return []
-    farms = read_wind_farms(listed.table, status=listed.status, **listed.reader_options())
-    farms, regions, label = (
-        farms.set_coords(["lat", "lon"]),
-        regions_of(source),
-        label_of(listed.table),
-    )
+    choice = listed.model_dump(include={"status", "northern_ireland"})
+    farms = read_wind_farms(listed.table, **choice, **listed.reader_options())
+    farms, regions = farms.set_coords(["lat", "lon"]), regions_of(source)
+    label = label_of(listed.table)
     found = []
-    for name in TECHNOLOGIES:
+    for name in [each for each in TECHNOLOGIES if each in (source.variables or TECHNOLOGIES)]:
         chosen = farms.isel(farm=(farms.technology == name).values)
         capacity = _capacity(chosen.capacity_mw.rename(f"{name} capacity"), name, source, regions)
-        if not capacity.any() or name not in (source.variables or [name]):
+        if not capacity.any():
             continue
         options: TurbineOptions = getattr(listed, name)
         with about(source.label):
@@ -102,13 +95,20 @@ def wind_technologies(
                 Cells.of(grid), capacity, heights, profile, curve, max_outside=limit
             )
         found.append(Technology(name, fleet, options))
+    if any(each.fleet.profile.lacks_displacement for each in found):
+        warn(
+            f"{source.label}: has no displacement height (DISPH), so 0 m is taken. Over forest, "
+            "hub-height speeds are then too low. Add DISPH to the download."
+        )
     if not found and not source.variables:
-        raise ClimriskError(f"{label}: no wind farm lies in the region. Check the two files.")
+        raise ClimriskError(
+            f"{label}: none of its wind capacity lies in the region. Check both files."
+        )
     return found
 
 
 def _capacity(
-    capacity: xr.DataArray, technology: str, source: WeatherSource, regions: "Regions | None"
+    capacity: xr.DataArray, technology: str, source: WeatherSource, regions: Regions | None
 ) -> xr.DataArray:
     """Onshore farms count where they stand, and offshore ones for the nearest region."""
     if source.region is None or regions is None or not capacity.any():
@@ -133,9 +133,6 @@ def _farm_curve(technology: str, options: TurbineOptions) -> xr.DataArray:
     shaping = options.model_dump(include={"smoothing", "losses", "cut_out"})
     if options.curve is None:
         return farm_power_curve(generic_power_curve(technology), **shaping)
-    label = label_of(options.curve.file)
-    if len(paths := expand(options.curve.file)) > 1:
-        raise ClimriskError(f"{label}: a power curve is one file, not {len(paths)}. Name one.")
-    curve = read_power_curve(paths[0], turbine=options.curve.turbine)
-    with about(label):
+    curve = read_power_curve(options.curve.file, turbine=options.curve.turbine)
+    with about(label_of(options.curve.file)):
         return farm_power_curve(curve, **shaping)
