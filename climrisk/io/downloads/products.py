@@ -1,0 +1,119 @@
+"""What each reanalysis offers, and what its service calls it."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from climrisk.errors import ClimriskError, suggest
+from climrisk.io.downloads import periods
+from climrisk.io.downloads.area import Spacing
+from climrisk.io.grids.quantities import recognise
+
+
+class Variable(NamedTuple):
+    short_name: str
+    origin: str  # the name in a CDS request, or the Earthdata collection
+
+
+@dataclass(frozen=True, kw_only=True)
+class Product:
+    name: str
+    prefix: str
+    spacing: Spacing
+    first_month: pd.Period
+    usual_delay_days: int
+    longest_delay_days: int
+    variables: Mapping[str, Variable]  # by canonical name
+    groups: Mapping[str, str]  # names that stand for several variables
+
+    def last_day(self) -> dt.date:
+        """The last whole day that is usually published by now."""
+        return periods.today() - dt.timedelta(self.usual_delay_days)
+
+    def may_be_late(self, day: dt.date) -> bool:
+        return (periods.today() - day).days <= self.longest_delay_days
+
+    def resolve(self, names: Iterable[str]) -> tuple[str, ...]:
+        """Canonical names in a fixed order, from ours, the service's or the files' own."""
+        found = {variable for name in names for variable in self._behind(name)}
+        if not found:
+            raise ClimriskError(f"Name at least one variable. {suggest('', self.variables)}")
+        return tuple(name for name in self.variables if name in found)
+
+    def _behind(self, given: str) -> list[str]:
+        name = given.casefold()
+        name = (recognise(name, {}) or [name])[0]
+        if name in self.groups:
+            return self.groups[name].split()
+        if name in self.variables:
+            return [name]
+        raise ClimriskError(
+            f"'{given}' is not among the variables of {self.name} that climrisk reads.\n"
+            f"Choose from: {', '.join([*self.variables, *self.groups])}."
+        )
+
+
+def _era5_winds(height: int) -> dict[str, Variable]:
+    return {
+        f"{axis}{height}": Variable(f"{axis}{height}", f"{height}m_{axis}_component_of_wind")
+        for axis in "uv"
+    }
+
+
+ERA5 = Product(
+    name="ERA5",
+    prefix="era5",
+    spacing=(0.25, 0.25),
+    first_month=pd.Period("1940-01"),
+    usual_delay_days=6,
+    longest_delay_days=30,
+    variables={
+        "temperature": Variable("t2m", "2m_temperature"),
+        "dew_point": Variable("d2m", "2m_dewpoint_temperature"),
+        "pressure": Variable("sp", "surface_pressure"),
+        **_era5_winds(10),
+        **_era5_winds(100),
+        "roughness": Variable("fsr", "forecast_surface_roughness"),
+        "precipitation": Variable("tp", "total_precipitation"),
+        "solar_radiation": Variable("ssrd", "surface_solar_radiation_downwards"),
+    },
+    groups={
+        "wind_speed": "u10 v10",
+        "wind_speed_100m": "u100 v100",
+        "wind_power": "u10 v10 u100 v100",
+        "humidity": "temperature dew_point pressure",
+    },
+)
+
+_SINGLE_LEVEL = "M2T1NXSLV"
+
+MERRA2 = Product(
+    name="MERRA-2",
+    prefix="merra2",
+    spacing=(0.5, 0.625),
+    first_month=pd.Period("1980-01"),
+    usual_delay_days=15,
+    longest_delay_days=90,
+    variables={
+        "temperature": Variable("T2M", _SINGLE_LEVEL),
+        "dew_point": Variable("T2MDEW", _SINGLE_LEVEL),
+        "specific_humidity": Variable("QV2M", _SINGLE_LEVEL),
+        "pressure": Variable("PS", _SINGLE_LEVEL),
+        **{
+            f"{axis}{height}": Variable(f"{axis.upper()}{height}M", _SINGLE_LEVEL)
+            for height in (2, 10, 50)
+            for axis in "uv"
+        },
+        "displacement_height": Variable("DISPH", _SINGLE_LEVEL),
+        "precipitation": Variable("PRECTOTCORR", "M2T1NXFLX"),
+        "solar_radiation": Variable("SWGDN", "M2T1NXRAD"),
+    },
+    groups={
+        "wind_speed": "u10 v10",
+        "wind_power": "u10 v10 u50 v50 displacement_height",
+        "humidity": "temperature dew_point pressure",
+    },
+)
