@@ -1,6 +1,7 @@
 """What a fetch shows. It may last days, so nothing waits for its end."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 
 from rich.status import Status
@@ -21,6 +22,7 @@ class FetchDisplay:
 
     def planned(self, plan: Plan) -> None:
         show_facts(plan.order.product.name, plan.describe())
+        sys.stdout.flush()  # or a batch job's log would get the plan last
         self._total = len(plan.tasks)
         self._show_new_warnings()
 

@@ -37,12 +37,11 @@ class Plan:
         order, product = self.order, self.order.product
         shape = [len(axis) for axis in order.area.points(product.spacing)]
         reasons = Counter(task.reason for task in self.tasks)
-        names = (f"{name} ({product.variables[name].short_name})" for name in order.variables)
         facts = {
             "Folder": str(order.folder),
             "Area": f"{order.area} (north, west, south, east), {shape[0]} × {shape[1]} cells",
             "Months": f"{len(order.months):,}: {listing(describe_months(order.months), most=4)}",
-            "Variables": ", ".join(names),
+            "Variables": ", ".join(order.variables),
             "There already": _months(len(order.months) - len(self.tasks)),
             "To fetch": ", ".join(f"{_months(n)} {why}" for why, n in reasons.items()) or "nothing",
         }
