@@ -46,7 +46,7 @@ def fit_wind_model(
     clipped = capacity_factor.clip(clip, 1 - clip)
     data = xr.Dataset(
         {
-            _RESPONSE: np.log(clipped / (1 - clipped)).drop_attrs(deep=False),
+            _RESPONSE: xr.ufuncs.log(clipped / (1 - clipped)).drop_attrs(deep=False),
             "te": te,
             "season": ("time", season[rows].astype(int)),
             **time_variables(te["time"], te["time"]),
@@ -130,7 +130,7 @@ def simulate_wind(
             "allow_rechunk": True,
         },
     )
-    factor = 1 / (1 + np.exp(-(predictor + draws)))
+    factor = 1 / (1 + xr.ufuncs.exp(-(predictor + draws)))
     return factor.assign_attrs(units="1", long_name="simulated wind capacity factor")
 
 

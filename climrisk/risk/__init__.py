@@ -1,21 +1,27 @@
 """The risk of a shortfall: capacity, scenarios, shifts and calibration."""
 
 from climrisk.risk.assessment import assess
+from climrisk.risk.bootstrap import bootstrap_risk
 from climrisk.risk.calibration import calibrate
 from climrisk.risk.capacity import capacity_distribution
+from climrisk.risk.contributions import risk_contributions
 from climrisk.risk.coverage import check_coverage
 from climrisk.risk.reductions import reduce_shifts
 from climrisk.risk.scenarios import Scenario
 from climrisk.risk.summary import summarise
 from climrisk.risk.system import build_system
+from climrisk.risk.wind import ModelledWind
 
 __all__ = [
+    "ModelledWind",
     "Scenario",
     "assess",
+    "bootstrap_risk",
     "build_system",
     "calibrate",
     "capacity_distribution",
     "check_coverage",
     "reduce_shifts",
+    "risk_contributions",
     "summarise",
 ]

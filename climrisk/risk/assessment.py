@@ -1,21 +1,17 @@
 """Reduce a system to its risk metrics, block by block."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from climrisk.risk.periods import CORE_DIMS, padded, pieces_of
 from climrisk.risk.table import TABLE_DIMS
+from climrisk.risk.wind import WIND_TABLE_DIMS
 
-CUBE_DIMS = (
-    "scenario",
-    "climate",
-    "member",
-    "residual",
-    "season",
-    "weather_shift",
-    "weekday_shift",
-)
+CASE_DIMS = ("scenario", "climate", "member", "residual")
+CUBE_DIMS = (*CASE_DIMS, "season", "weather_shift", "weekday_shift")
 
 METRICS = {
     "lole_days": {"units": "d", "long_name": "expected days with a shortfall, per season"},
@@ -37,7 +33,7 @@ _COORDINATE_ATTRS = {
 }
 
 # A normal error in seven steps of one standard deviation, as rounded for the IEEE test system.
-_LOAD_STEPS = xr.DataArray(
+LOAD_STEPS = xr.DataArray(
     [0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006], coords={"load_step": np.arange(-3, 4)}
 )
 
@@ -50,10 +46,9 @@ def assess(system: xr.Dataset) -> xr.Dataset:
     net of renewables at the peak hour; with hourly demand and no model, each day's worst hour.
     A season that lacks demand, or weather under any shift, is NaN.
     """
-    template = _cube_template(system)
     cube = xr.Dataset(
         {
-            name: _on_template(values, template).assign_attrs(METRICS[name])
+            name: on_cube_dims(values, system).assign_attrs(METRICS[name])
             for name, values in evaluate(system).items()
         }
     )
@@ -101,58 +96,52 @@ def evaluate(
     return {name: totals[name in by_hour].isel(total=list(METRICS).index(name)) for name in metrics}
 
 
-def periods(system: xr.Dataset, *, hourly: bool) -> dict[str, xr.DataArray]:
-    """The pieces of net demand. In period h of day d, which runs over `day_start`, it is
-
-    (peak[d] + level) / profile_peak[d] * profile[h] − renewables[h + shift] − firm.
-    """
-    level = system["level_mw"] - system["pivot_level_mw"]
-    peak, firm = system["peak_mw"], system["firm_mw"]
-    ones = xr.DataArray(np.ones(system.sizes["day"]), dims="day")
-    if not hourly:
-        profile_peak, profile = ones, ones.rename(day="period")
-    elif system.attrs["modelled"]:
-        profile_peak, profile = ones, system["profile"].rename(hour="period")
-    else:
-        # Demand as given is not scaled: its level moves every hour alike.
-        profile_peak, profile = peak, system["demand_mw"].rename(hour="period")
-        level, firm = xr.zeros_like(level), firm - level
-    renewables = system["renewables_mw" if hourly else "peak_renewables_mw"]
-    return {
-        "peak": peak,
-        "profile_peak": profile_peak,
-        "profile": profile,
-        "day_start": system["hour_edges" if hourly else "day_edges"],
-        "renewables": _as_padded(renewables),
-        "shift": system["day_shift"] * (24 if hourly else 1),
-        "level": level,
-        "firm": firm,
-    }
-
-
-def _as_padded(series: xr.DataArray) -> xr.DataArray:
-    return series.rename(
-        {"padded_hour" if "padded_hour" in series.dims else "padded_day": "padded"}
-    )
-
-
 def _totals(system: xr.Dataset, *, hourly: bool, by_day: bool) -> xr.DataArray:
-    pieces = periods(system, hourly=hourly)
+    def under(table: _Table) -> xr.DataArray:
+        return _sum_over_periods(system, table, hourly=hourly, by_day=by_day)
+
+    no_rows = xr.DataArray([0.0], dims="rows")
+    fleet = _Table(system["table"], no_rows, system["origin_mw"], system["steps_per_mw"])
+    if "wind_table" not in system:
+        return under(fleet)
+    windy = _Table(
+        system["wind_table"].rename(dict(zip(WIND_TABLE_DIMS[:2], TABLE_DIMS, strict=False))),
+        padded(system, "wind_row", hourly=hourly).rename(padded="rows"),
+        system["wind_origin_mw"],
+        system["wind_steps_per_mw"],
+    )
+    has_wind = system["wind_mw"] > 0
+    # The fleet's own table keeps its ties exact, which the wind's smoother one cannot.
+    return under(windy) if has_wind.all() else under(windy).where(has_wind, under(fleet))
+
+
+class _Table(NamedTuple):
+    lines: xr.DataArray
+    rows: xr.DataArray
+    origin_mw: xr.DataArray
+    steps_per_mw: xr.DataArray
+
+
+def _sum_over_periods(
+    system: xr.Dataset, table: _Table, *, hourly: bool, by_day: bool
+) -> xr.DataArray:
+    pieces = pieces_of(system, hourly=hourly)
     uncertainty = system.attrs["load_uncertainty"]
     totals = xr.apply_ufunc(
         _sum_risk,
-        *(pieces[name] for name in ("peak", "profile_peak", "profile", "day_start", "renewables")),
-        xr.DataArray([0.0], dims="unused"),
-        system["table"],
+        *(pieces[name] for name in CORE_DIMS),
+        table.rows,
+        table.lines,
         pieces["shift"],
         pieces["level"],
-        1 + uncertainty * _LOAD_STEPS["load_step"] if uncertainty else 1.0,
+        1 + uncertainty * LOAD_STEPS["load_step"] if uncertainty else 1.0,
         pieces["firm"],
-        system["origin_mw"],
-        system["steps_per_mw"],
+        table.origin_mw,
+        table.steps_per_mw,
         xr.DataArray(np.zeros(system.sizes["day"] if by_day else 1), dims="slot"),
         input_core_dims=[
-            *([dim] for dim in ("day", "day", "period", "edge", "padded", "unused")),
+            *([dim] for dim in CORE_DIMS.values()),
+            ["rows"],
             TABLE_DIMS,
             *[[]] * 6,
             ["slot"],
@@ -164,7 +153,7 @@ def _totals(system: xr.Dataset, *, hourly: bool, by_day: bool) -> xr.DataArray:
         keep_attrs=False,
     )
     if uncertainty:
-        totals = (totals * _LOAD_STEPS).sum("load_step", skipna=False)
+        totals = (totals * LOAD_STEPS).sum("load_step", skipna=False)
     return totals.rename(slot="day") if by_day else totals.squeeze("slot")
 
 
@@ -176,13 +165,13 @@ def _sum_risk(*arrays: Any) -> np.ndarray:
         return sum_risk(*arrays)
 
 
-def _cube_template(system: xr.Dataset) -> dict[str, Any]:
-    return {
+def on_cube_dims(
+    values: xr.DataArray, system: xr.Dataset, dims: Sequence[str] = CUBE_DIMS
+) -> xr.DataArray:
+    """Values along all these dimensions, in order, whether or not they vary along each."""
+    missing = {
         dim: system[dim].values if dim in system.dims else [_UNUSED_LABELS[dim]]
-        for dim in CUBE_DIMS
+        for dim in dims
+        if dim not in values.dims
     }
-
-
-def _on_template(values: xr.DataArray, template: dict[str, Any]) -> xr.DataArray:
-    missing = {dim: labels for dim, labels in template.items() if dim not in values.dims}
-    return values.expand_dims(missing).transpose(*CUBE_DIMS, ...)
+    return values.expand_dims(missing).transpose(*dims, ...)

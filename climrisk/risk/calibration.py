@@ -18,7 +18,8 @@ def calibrate(
 
     The target is met by the mean over seasons at zero shift (Bhattacharya 2026, section 4.1),
     in the first climate, over the seasons that every residual kind covers. The level then holds
-    for every shift, climate and member. This computes that slice of the system.
+    for every shift, climate and member. With empirical residuals risk rises in small steps, and
+    the nearest is taken. This computes that slice of the system.
     """
     if (lole_days is None) == (lole_hours is None):
         raise ClimriskError("Calibrate to one target: give 'lole_days' or 'lole_hours'.")
@@ -60,12 +61,14 @@ def _search(base: xr.Dataset, metric: str, target: float) -> xr.Dataset:
     low, high = bracket_crossing(
         mean_risk, target, scale=float(abs(peak).max()), tolerance=_TOLERANCE_MW
     )
-    peak = peak + low - base["pivot_level_mw"]
+    below, above = mean_risk(low), mean_risk(high)
+    level = low.where(target - below <= above - target, high)
+    peak = peak + level - base["pivot_level_mw"]
     return xr.Dataset(
         {
-            "level_mw": low,
-            "below": mean_risk(low),
-            "above": mean_risk(high),
+            "level_mw": level,
+            "below": below,
+            "above": above,
             "lowest_peak_mw": peak.min([dim for dim in peak.dims if dim not in cases.dims]),
         }
     ).transpose("scenario", "residual")
@@ -85,7 +88,8 @@ def _check(case: xr.Dataset, subject: str, metric: str, target: float) -> None:
         )
     below, above = float(case["below"]), float(case["above"])
     jump = f"risk jumps from {below:.4g} to {above:.4g}, as the fleet has so few distinct states"
-    if below < target * (1 - _MISS_TO_REFUSE):
+    miss = min(target - below, above - target) / target
+    if miss > _MISS_TO_REFUSE:
         raise ClimriskError(f"{unreachable}{jump}. Choose one of those, or give 'level_mw'.")
-    if below < target * (1 - _MISS_TO_MENTION):
-        warn(f"{subject} is calibrated to {metric} = {below:.4g}, not {target:g}: {jump}.")
+    if miss > _MISS_TO_MENTION:
+        warn(f"{subject} misses its target of {metric} = {target:g} by {miss:.1%}: {jump}.")

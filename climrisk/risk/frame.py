@@ -9,6 +9,8 @@ import xarray as xr
 
 from climrisk.calendar import DAY, HOUR, Calendar
 
+PADDED_DIMS = ("padded_day", "padded_hour")
+
 BLOCK_VALUES = 2_000_000
 """About how many daily values one Dask task holds."""
 
@@ -37,16 +39,23 @@ class SeasonFrame:
         self._day_count = int(lengths.max())
         self.in_season = self._count("day", self._day_count) < lengths
         self.in_season = self.in_season.transpose("season", "day")
-        self.day_edges = np.minimum(lengths, self._count("edge", self._day_count + 1))
+        self.day_edges = xr.ufuncs.minimum(lengths, self._count("edge", self._day_count + 1))
         starts = calendar.day_starts(self._dates(self.day_edges)).values.reshape(len(spans), -1)
         self._first_hours = pd.DatetimeIndex(starts[:, 0])
         self.hour_edges = self.day_edges.copy(data=(starts - starts[:, :1]) // HOUR.to_numpy())
         self._hour_count = int(self.hour_edges.max())
-        last_day = np.minimum(lengths - 1, self._count("day", self._day_count))
+        last_day = xr.ufuncs.minimum(lengths - 1, self._count("day", self._day_count))
         self.date = last_day.copy(data=self._dates(last_day).values.reshape(last_day.shape))
         values = cells_per_season * len(self.weather_shift) * self._day_count
         seasons_per_block = int(np.clip(BLOCK_VALUES // values, 1, 16))
-        self._chunks = {"season": seasons_per_block, "climate": 1, "member": 1}
+        values *= min(seasons_per_block, len(spans))
+        replicates = int(np.clip(2 * BLOCK_VALUES // values, 1, 50))
+        self._chunks = {
+            "season": seasons_per_block,
+            "replicate": replicates,
+            "climate": 1,
+            "member": 1,
+        }
 
     @property
     def day_shift(self) -> xr.DataArray:
@@ -84,6 +93,18 @@ class SeasonFrame:
         length = self._day_count + margin if period == "day" else self._hour_count + 24 * margin
         return xr.DataArray(np.zeros(length), dims=f"padded_{period}")
 
+    def padded_stamps(self, period: Literal["day", "peak", "hour"]) -> xr.DataArray:
+        """The dates, the UTC times of their peak hours, or the UTC hours, of padded rows."""
+        if period == "hour":
+            count = self._count("padded_hour", self.zeros("hour").size) - 24 * self._before
+            return self._by_season(self._first_hours) + count * HOUR.to_numpy()
+        count = self._count("padded_day", self.zeros("day").size) - self._before
+        dates = self._by_season(self._first_dates) + count * DAY.to_numpy()
+        if period == "day":
+            return dates
+        peaks = self.calendar.peak_times(pd.DatetimeIndex(dates.values.ravel()))
+        return dates.copy(data=peaks.values.reshape(dates.shape))
+
     def shifted(self, padded: xr.DataArray) -> xr.DataArray:
         """Give day t of each weather shift τ the value of day t + τ."""
         positions = self.day_shift.values[:, None] + np.arange(self._day_count)
@@ -113,6 +134,11 @@ class SeasonFrame:
     def in_blocks(self, array: xr.DataArray) -> xr.DataArray:
         return array.chunk({dim: self._chunks.get(str(dim), -1) for dim in array.dims})
 
+    def with_refits_in_blocks(self, model: xr.Dataset) -> xr.Dataset:
+        if "replicate" not in model.dims:
+            return model
+        return model.assign(coefficient=self.in_blocks(model["coefficient"]))
+
     def _finish(self, rows: xr.DataArray) -> xr.DataArray:
         return self.in_blocks(rows.assign_coords(season=self.seasons))
 
@@ -120,8 +146,8 @@ class SeasonFrame:
         offsets = days.transpose("season", ...).values * DAY.to_numpy()
         return pd.DatetimeIndex((self._first_dates.values[:, None] + offsets).ravel())
 
-    def _by_season(self, values: list[int]) -> xr.DataArray:
-        return xr.DataArray(values, coords={"season": self.seasons})
+    def _by_season(self, values: list[int] | pd.DatetimeIndex) -> xr.DataArray:
+        return xr.DataArray(np.asarray(values), coords={"season": self.seasons})
 
     @staticmethod
     def _count(dim: str, length: int) -> xr.DataArray:

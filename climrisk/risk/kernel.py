@@ -39,7 +39,7 @@ def _between_rows(table: np.ndarray, row: float, position: float) -> tuple[float
 
 
 @numba.guvectorize(
-    "f8[:], f8[:], f8[:], i8[:], f8[:], f8[:], f8[:, :, :], i8, f8, f8, f8, f8, f8, f8[:], f8[:, :]",
+    "f8[:], f8[:], f8[:], i8[:], f8[:], f8[:], f8[:,:,:], i8, f8, f8, f8, f8, f8, f8[:], f8[:,:]",
     "(d),(d),(h),(e),(p),(w),(r,s,c),(),(),(),(),(),(),(k)->(k,c)",
     cache=True,
 )

@@ -16,16 +16,23 @@ def reduce_shifts(cube: xr.Dataset) -> xr.Dataset:
       weekday with unshifted weather, if the cube has all seven;
     - `*_window_mean`: over each `window` of weather shifts that the cube covers, all being
       taken as equally likely, with weekdays unshifted;
+    - `*_window_weekday_mean`: over each window and the seven alignments too;
     - `*_worst`, at `*_worst_weather_shift` and `*_worst_weekday_shift`: the largest of all.
     """
     reduced = xr.Dataset()
     for name in metrics_in(cube):
         risk, units = cube[name], METRICS[name]["units"]
-        found = {"window_mean": (_window_means(risk), "mean over a window of weather shifts")}
+        window = _window_means(risk)
+        over_window = "mean over a window of weather shifts"
+        found = {"window_mean": (window.sel(weekday_shift=0, drop=True), over_window)}
         if (week := all_alignments(risk)) is not None:
             for how in ("mean", "min", "max"):
-                value = getattr(week, how)("weekday_shift", skipna=False)
+                value = getattr(week.sel(weather_shift=0, drop=True), how)("weekday_shift")
                 found[f"weekday_{how}"] = (value, f"{how} over the seven weekday alignments")
+            found["window_weekday_mean"] = (
+                window.sel(weekday_shift=week["weekday_shift"]).mean("weekday_shift"),
+                f"{over_window} and the seven weekday alignments",
+            )
         found["worst"] = (worst := risk.max(SHIFTS, skipna=False), "worst alignment")
         for suffix, (value, meaning) in found.items():
             long_name = f"{METRICS[name]['long_name']}: {meaning}"
@@ -46,11 +53,10 @@ def all_alignments(risk: xr.DataArray) -> xr.DataArray | None:
     distinct, first = np.unique(risk["weekday_shift"].values % 7, return_index=True)
     if len(distinct) < 7:
         return None
-    return risk.sel(weather_shift=0, drop=True).isel(weekday_shift=np.sort(first))
+    return risk.isel(weekday_shift=np.sort(first))
 
 
 def _window_means(risk: xr.DataArray) -> xr.DataArray:
-    by_weather = risk.sel(weekday_shift=0, drop=True)
     shifts = set(risk["weather_shift"].values.tolist())
     windows = [
         (first, last)
@@ -59,7 +65,7 @@ def _window_means(risk: xr.DataArray) -> xr.DataArray:
     ]
     windows.sort(key=lambda window: window[1] - window[0])
     means = [
-        by_weather.sel(weather_shift=slice(*window)).mean("weather_shift", skipna=False)
+        risk.sel(weather_shift=slice(*window)).mean("weather_shift", skipna=False)
         for window in windows
     ]
     labels = [f"{first} to {last}" for first, last in windows]

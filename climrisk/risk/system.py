@@ -1,5 +1,6 @@
 """Lay a power system out along the cube's dimensions, ready to be assessed."""
 
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Literal
@@ -7,21 +8,24 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from climrisk.calendar import Calendar, resolution
+from climrisk.calendar import Calendar
 from climrisk.errors import ClimriskError, suggest, warn
 from climrisk.models import fitted_levels, formula_variables
-from climrisk.risk.frame import SeasonFrame, labelled
+from climrisk.risk.frame import PADDED_DIMS, SeasonFrame, labelled
 from climrisk.risk.profiles import daily_profiles
 from climrisk.risk.scenarios import (
     Scenario,
     Scenarios,
+    Variables,
     by_scenario,
     central_peak,
     check_slopes,
     pivot_level,
     renewable_output,
 )
+from climrisk.risk.series import daily_peak, is_hourly, on_dates
 from climrisk.risk.table import risk_table
+from climrisk.risk.wind import ModelledWind, wind_variables
 
 RESIDUALS = ("empirical", "stochastic")
 LONGEST_REALISTIC_SHIFT = 21
@@ -43,6 +47,7 @@ def build_system(
     weather_shifts: Iterable[int] = (0,),
     profile: Literal["observed", "shifted_weekday"] = "observed",
     load_uncertainty: float = 0.0,
+    wind: ModelledWind | None = None,
 ) -> xr.Dataset:
     """Gather, lazily, all that `assess` and `calibrate` need. The variables inside are private.
 
@@ -61,6 +66,7 @@ def build_system(
         weather_shifts: Shift τ gives day t the weather of day t + τ. Zero is always included.
         profile: Whether a day turned into another weekday keeps its hourly shape.
         load_uncertainty: The standard deviation of an error in all demand, as a fraction.
+        wind: A distribution that stands in for some of the capacity factors.
     """
     scenarios = scenarios or {"base": Scenario()}
     weekday_shift = labelled("weekday_shift", sorted({0, *weekday_shifts}))
@@ -79,13 +85,18 @@ def build_system(
         if hourly:
             turned = weekday_shift if profile == "shifted_weekday" else None
             system["profile"] = daily_profiles(demand, model["observed"], frame, turned)
-    system.update(_renewables(scenarios, factors, frame, hourly=hourly))
-    system.update(risk_table(capacity, _spreads(scenarios, model, residual)))
+    observed = {name: x for name, x in factors.items() if not wind or name not in wind.series}
+    supply = _renewables(scenarios, observed, frame, hourly=hourly)
+    spread = _spreads(scenarios, model, residual)
+    if wind:
+        supply |= wind_variables(wind, scenarios, capacity, spread, frame, hourly=hourly)
+    system.update({**supply, **risk_table(capacity, spread)})
     system.update(
         {
             "firm_mw": by_scenario(scenarios, lambda each: each.firm_mw),
             "level_mw": system["pivot_level_mw"]
             + by_scenario(scenarios, lambda each: each.level_mw or 0),
+            "residual_sd_mw": spread,
             "date": frame.date,
             "in_season": frame.in_season,
             "day_edges": frame.day_edges,
@@ -94,25 +105,11 @@ def build_system(
     )
     if hourly:
         system["hour_edges"] = frame.hour_edges
-    read = [*padded.values(), *(system[name] for name in system if "renewables" in str(name))]
+    read = [*padded.values(), *(x for x in supply.values() if {*x.dims} & {*PADDED_DIMS})]
     for name, shifted in (("has_weather", False), ("has_shifted_weather", True)):
-        system[name] = reduce(np.logical_and, [frame.is_whole(x, shifted=shifted) for x in read])
+        system[name] = reduce(operator.and_, [frame.is_whole(x, shifted=shifted) for x in read])
     system.attrs = {"modelled": model is not None, "load_uncertainty": load_uncertainty}
     return system.assign_coords(residual=residual, weekday_shift=weekday_shift)
-
-
-def is_hourly(series: xr.DataArray) -> bool:
-    return "time" in series.dims and resolution(series.indexes["time"]) == "hourly"
-
-
-def on_dates(series: xr.DataArray, calendar: Calendar) -> xr.DataArray:
-    """A series' value at each date's peak."""
-    return series if "date" in series.dims else calendar.at_peak_hour(series)
-
-
-def daily_peak(demand: xr.DataArray, calendar: Calendar) -> xr.DataArray:
-    """The largest hourly mean of each local day, or a daily series' own value."""
-    return calendar.daily(demand, "max") if is_hourly(demand) else on_dates(demand, calendar)
 
 
 def _as_given(
@@ -139,9 +136,9 @@ def _modelled(
     weekday_shift: xr.DataArray,
 ) -> xr.Dataset:
     check_slopes(scenarios, model)
-    days = frame.days()
+    days, model = frame.days(), frame.with_refits_in_blocks(model)
     staying = {name: frame.by_day(series) for name, series in dated.items()}
-    variables = {
+    variables: Variables = {
         **{str(name): frame.in_blocks(days[name]) for name in days},
         **staying,
         **{name: frame.shifted(padded) for name, padded in padded_weather.items()},
@@ -153,16 +150,15 @@ def _modelled(
     unexplained = xr.where(
         residual == "empirical",
         frame.by_day(model["residual"]),
-        _holiday_dip(model, frame.calendar) * days["holiday"],
+        frame.in_blocks(_holiday_dip(model, frame.calendar) * days["holiday"]),
     )
     peak = central_peak(scenarios, model, variables) + unexplained
     whole = [_has_every_day(each, frame) for each in (unexplained, *staying.values())]
-    one_fit = model.isel(replicate=0, missing_dims="ignore", drop=True)
     return xr.Dataset(
         {
             "peak_mw": peak,
-            "pivot_level_mw": pivot_level(scenarios, one_fit, variables),
-            "has_demand": reduce(np.logical_and, whole),
+            "pivot_level_mw": pivot_level(scenarios, model, variables),
+            "has_demand": reduce(operator.and_, whole),
         }
     )
 
@@ -178,7 +174,8 @@ def _holiday_dip(model: xr.Dataset, calendar: Calendar) -> xr.DataArray:
     """The mean residual of the holidays that the fit left out, pooled over seasons."""
     dates = model.indexes["date"]
     holiday = xr.DataArray(calendar.is_holiday(dates), coords={"date": dates})
-    return model["residual"].where(holiday & ~model["used"]).mean("date").fillna(0)
+    left_out = model["residual"].where(holiday & ~model["used"])
+    return left_out.sum("date") / left_out.count("date").clip(min=1)
 
 
 def _has_every_day(daily: xr.DataArray, frame: SeasonFrame) -> xr.DataArray:
@@ -211,7 +208,7 @@ def _renewables(
     output = {"peak_renewables_mw": renewable_output(scenarios, at_peak) + frame.zeros("day")}
     if hourly:
         by_hour = {name: frame.by_hour(series, padded=True) for name, series in factors.items()}
-        output["renewables_mw"] = renewable_output(scenarios, by_hour) + frame.zeros("hour")
+        output["hourly_renewables_mw"] = renewable_output(scenarios, by_hour) + frame.zeros("hour")
     return output
 
 

@@ -190,5 +190,5 @@ def test_long_shifts_warn_and_those_off_the_record_are_refused(toy):
 
 
 def test_a_slope_must_be_one_of_the_formula(toy):
-    with pytest.raises(ClimriskError, match="'tee', which has no slope.*'te'"):
+    with pytest.raises(ClimriskError, match=r"'tee', which has no slope.*'te'"):
         toy.system(scenarios={"typo": risk.Scenario(coefficients={"tee": -1}, level_mw=0)})
