@@ -1,7 +1,7 @@
 """Unit spellings and conversions. Data is converted once, where it enters."""
 
 import re
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from climrisk.errors import ClimriskError
 
@@ -51,13 +51,14 @@ def convert(values: Values, units: str, to: str, *, difference: bool = False) ->
     2 K of warming is 2 degC. So is a total of degree days, whose unit is "degC d".
     """
     spelling = _plain(units)
+    converted: Any = values
     if not is_convertible(units, to):
         raise ClimriskError(f"Values in '{units}' cannot be converted to {to}. Check the units.")
     factor = _BY_SPELLING[to][spelling]
     if to == "degC" and not difference:
         zero = _ZERO_CELSIUS if "k" in spelling else 32 if "f" in spelling else 0
-        values = values - zero if zero else values  # type: ignore[operator]
-    return values * factor if factor != 1 else values  # type: ignore[operator]
+        converted = converted - zero if zero else converted
+    return converted * factor if factor != 1 else converted
 
 
 def _plain(units: str) -> str:

@@ -1,1 +1,17 @@
 """Arguments, progress and exit codes."""
+
+import sys
+
+from climrisk.errors import ClimriskError
+
+BAD_INPUT = 2
+
+
+def main() -> None:
+    from climrisk.cli.commands import app
+
+    try:
+        app(prog_name="climrisk")
+    except ClimriskError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -59,4 +59,6 @@ def _matches(pattern: str) -> list[str]:
         raise ClimriskError(f"{pattern}: no file matches. Check the folder and the pattern.")
     folder, name = os.path.split(pattern)
     neighbours = sorted(os.listdir(folder or ".")) if os.path.isdir(folder or ".") else []
-    raise ClimriskError(f"{pattern}: no such file. {suggest(name, neighbours) or 'Check the path.'}")
+    raise ClimriskError(
+        f"{pattern}: no such file. {suggest(name, neighbours) or 'Check the path.'}"
+    )

@@ -1,7 +1,10 @@
 """What every section of a recipe shares: strict keys, file references and ranges."""
 
+import contextlib
 import glob
 import os
+from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -13,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from climrisk.errors import suggest
+from climrisk.errors import ClimriskError, suggest
 from climrisk.io.paths import is_url
 
 
@@ -36,6 +39,28 @@ class Section(BaseModel):
             if key not in known:
                 raise UnknownKey(str(key), known)
         return {} if given is None else given
+
+
+class BuiltSection(Section):
+    """A section that stands for an object of a lower floor, and is valid if that can be built."""
+
+    @abstractmethod
+    def build(self) -> object: ...
+
+    @model_validator(mode="after")
+    def _builds(self) -> Self:
+        with as_recipe_mistake():
+            self.build()
+        return self
+
+
+@contextlib.contextmanager
+def as_recipe_mistake() -> Iterator[None]:
+    """Inside a validator, let a lower floor's error be reported with the recipe's line."""
+    try:
+        yield
+    except ClimriskError as error:
+        raise ValueError(str(error)) from error
 
 
 class UnknownKey(ValueError):

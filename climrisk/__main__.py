@@ -1,0 +1,3 @@
+from climrisk.cli import main
+
+main()

@@ -1,0 +1,115 @@
+"""The commands. Each imports what it needs when it runs, so that --help is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import climrisk
+from climrisk.cli import fetch
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+app.add_typer(fetch.app, name="fetch")
+
+RecipePath = Annotated[str, typer.Argument(metavar="RECIPE", help="A recipe, in YAML.")]
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"climrisk {climrisk.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """From weather grids to the risk of an electricity shortfall."""
+
+
+@app.command()
+def demo(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for inputs, recipe and results.")
+    ] = Path("climrisk-demo"),
+) -> None:
+    """Run a whole study on generated weather, offline."""
+    from climrisk.cli.display import show_progress
+    from climrisk.cli.tables import show_results
+
+    with show_progress() as progress:
+        progress("Generating synthetic weather and demand")
+        from climrisk.study.demo import write_demo
+
+        recipe = write_demo(out)
+        results = climrisk.run(recipe, out, progress=progress)
+    show_results(results)
+    print(
+        f"\nTo go on, edit {recipe} and run:\n  climrisk run {_quoted(recipe)} --out {_quoted(out)}"
+    )
+
+
+@app.command()
+def run(
+    recipe: RecipePath,
+    out: Annotated[str, typer.Option(metavar="DIR", help="The folder for the results.")],
+) -> None:
+    """Run every stage that a recipe has."""
+    from climrisk.cli.display import show_progress
+    from climrisk.cli.tables import show_results
+
+    with show_progress() as progress:
+        results = climrisk.run(recipe, out, progress=progress)
+    show_results(results)
+
+
+@app.command()
+def check(recipe: RecipePath) -> None:
+    """Validate a recipe and its inputs, and show the plan."""
+    from climrisk.cli.display import show_facts, shown_warnings
+    from climrisk.study.plan import describe_plan
+
+    with shown_warnings():
+        show_facts(f"{recipe} is ready to run.", describe_plan(recipe))
+
+
+@app.command()
+def inspect(
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, stores or globs.")],
+) -> None:
+    """Say what a grid, table or result is, and how it will be read."""
+    from climrisk.cli.display import show_facts, shown_warnings
+    from climrisk.study.inspection import describe_path
+
+    refusals = []
+    with shown_warnings():
+        for path in paths:
+            try:
+                show_facts(path, describe_path(path))
+            except climrisk.ClimriskError as error:
+                refusals.append(str(error))
+    if refusals:
+        raise climrisk.ClimriskError("\n".join(refusals))
+
+
+@app.command()
+def seasons(
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="The results of a run.")],
+) -> None:
+    """Print each season's risk with its interval, and the riskiest days."""
+    from climrisk.cli.tables import show_seasons
+
+    show_seasons(climrisk.open_results(folder))
+
+
+def _quoted(path: Path) -> str:
+    return f'"{path}"' if " " in str(path) else str(path)

@@ -1,0 +1,61 @@
+"""What the commands show: progress, warnings and facts. Users' text is never read as markup."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator, Mapping
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from climrisk.study.notices import collected_warnings
+
+
+def plain_console(*, stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 160
+    return console
+
+
+@contextlib.contextmanager
+def shown_warnings() -> Iterator[None]:
+    with collected_warnings() as notices:
+        yield
+    for notice in notices:
+        text = Text.assemble(("Warning: ", "yellow"), notice)
+        plain_console(stderr=True).print(text, soft_wrap=True)
+
+
+@contextlib.contextmanager
+def show_progress() -> Iterator[Callable[[str], None]]:
+    """Give a function to call as each stage starts. A finished one is listed with its time."""
+    console = plain_console(stderr=True)
+    running: list[tuple[str, float]] = []
+
+    def finish() -> None:
+        if running:
+            title, started = running.pop()
+            console.print(f"{title} ({time.monotonic() - started:.1f} s)", style="dim")
+
+    with shown_warnings(), console.status("Starting") as status:
+
+        def start(title: str) -> None:
+            finish()
+            running.append((title, time.monotonic()))
+            status.update(Text(title))
+
+        yield start
+        finish()
+
+
+def show_facts(heading: str, facts: Mapping[str, str]) -> None:
+    table = Table(box=None, show_header=False, padding=(0, 0, 0, 2))
+    table.add_column(style="dim", no_wrap=True)
+    table.add_column(overflow="fold")
+    for name, fact in facts.items():
+        table.add_row(Text(name), Text(fact))
+    console = plain_console()
+    console.print(heading, style="bold", soft_wrap=True)
+    for line in console.render_lines(table, pad=False):
+        print("".join(segment.text for segment in line).rstrip())

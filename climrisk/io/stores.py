@@ -1,0 +1,87 @@
+"""Write and open the Zarr stores and CSV tables of a result."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import zarr
+
+from climrisk.errors import ClimriskError
+
+FORMAT = 1
+
+_CHUNK_VALUES = 2**20
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def write_store(dataset: xr.Dataset, path: str) -> None:
+    """Write a Dataset so that plain `xarray.open_zarr` reads it. Workers write their own chunks."""
+    dataset = dataset.drop_encoding().assign_attrs(climrisk_format=FORMAT)
+    stored = {name: _storable(variable) for name, variable in dataset.variables.items()}
+    coords = {name: stored.pop(name) for name in dataset.coords}
+    with _consolidating():
+        xr.Dataset(stored, coords, dataset.attrs).to_zarr(
+            path, mode="w-", zarr_format=3, consolidated=True
+        )
+
+
+def add_attributes(path: str, attrs: Mapping[str, Any]) -> None:
+    with _consolidating():
+        zarr.open_group(path, mode="r+").update_attributes(dict(attrs))
+
+
+def open_store(path: str) -> xr.Dataset:
+    """Open a result's store lazily, unless a later climrisk wrote it."""
+    try:
+        dataset = xr.open_zarr(path, consolidated=True, decode_timedelta=False)
+    except (OSError, ValueError, KeyError) as error:
+        raise ClimriskError(f"{path}: not a store that climrisk wrote ({error}).") from error
+    written = dataset.attrs.get("climrisk_format")
+    if not isinstance(written, int):
+        raise ClimriskError(f"{path}: not a store that climrisk wrote.")
+    if written > FORMAT:
+        raise ClimriskError(
+            f"{path}: written in format {written}, and this climrisk reads up to {FORMAT}. "
+            "Upgrade climrisk."
+        )
+    return dataset
+
+
+def write_table(table: pd.DataFrame, path: str) -> None:
+    """Write CSV in which no text can be taken for a formula: such text gains a leading quote."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_STARTS_A_FORMULA) else cell
+
+    table.map(as_text).rename(columns=as_text).to_csv(path, index=False, float_format="%.10g")
+
+
+def read_table(path: str, *, text_columns: list[str]) -> pd.DataFrame:
+    """Read what `write_table` wrote. Names such as "NA" or "2030" stay text."""
+    converters = dict.fromkeys(text_columns, lambda cell: cell.removeprefix("'"))
+    return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""])
+
+
+def _storable(variable: xr.Variable) -> xr.Variable:
+    if variable.dtype.kind in "UOT" and all(isinstance(x, str) for x in variable.values.flat):
+        # Zarr 3 has no settled type for strings of fixed width.
+        return xr.Variable(variable.dims, np.asarray(variable.values, object), variable.attrs)
+    if variable.chunks is None:
+        return variable
+    sizes = {dim: max(chunks) for dim, chunks in variable.chunksizes.items()}
+    # Small chunks are merged, last dimension first: each is a file.
+    for dim in reversed(variable.dims):
+        room = max(1, _CHUNK_VALUES // max(1, int(np.prod(list(sizes.values())))))
+        sizes[dim] = min(variable.sizes[dim], sizes[dim] * room)
+    return variable.chunk(sizes)
+
+
+@contextlib.contextmanager
+def _consolidating() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        yield

@@ -1,0 +1,67 @@
+"""The stage that fits the model of daily peak demand."""
+
+import numpy as np
+import xarray as xr
+
+from climrisk.calendar import describe_seasons
+from climrisk.errors import ClimriskError, warn
+from climrisk.models import fit_least_squares, formula_variables
+from climrisk.risk.series import daily_peak, on_dates
+from climrisk.study.recipe.demand_model import DemandModelSection
+from climrisk.study.state import Study
+from climrisk.study.variables import named_variables, seasons_of, shared_dates
+
+
+def fit_demand(study: Study) -> None:
+    assert study.recipe.demand and study.recipe.demand.model
+    section = study.recipe.demand.model
+    study.daily = daily_table(study, section, formula_variables(section.formula))
+    study.model = fit_least_squares(
+        study.daily, section.formula, response="demand", dim="date", where=study.daily["to_fit"]
+    )
+    _warn_of_gaps(study.daily, study.model)
+    study.store("models", study.model.assign_coords(season=study.daily["season"]))
+
+
+def daily_table(study: Study, section: DemandModelSection, names: set[str]) -> xr.Dataset:
+    """Peak `demand` and the named variables on each date fitted or assessed, with `to_fit`."""
+    observed = study.demand["demand"]
+    find_peak = daily_peak if section.peak == "maximum" else on_dates
+    peak = find_peak(observed, study.calendar).assign_attrs(
+        units="MW", long_name="daily peak demand"
+    )
+    variables = {
+        name: each.compute() for name, each in named_variables(study, names, observed=True).items()
+    }
+    with_data = seasons_of(study, shared_dates({"demand": peak, **variables}))
+    assessed = study.recipe.calendar.years
+    years = section.fit_years or assessed
+    fitted = [season for season in with_data if not years or season in years.values()]
+    if not fitted:
+        raise ClimriskError(
+            f"The weather and the demand overlap only in seasons {describe_seasons(with_data)}, "
+            f"none of which is to be fitted. Change "
+            f"'{'demand.model.fit_years' if section.fit_years else 'calendar.years'}'."
+        )
+    kept = [s for s in with_data if s in fitted or not assessed or s in assessed.values()]
+    table = study.calendar.days(kept)
+    to_fit = table["season"].isin(fitted)
+    if "holiday" not in names:
+        to_fit &= ~table["holiday"]
+    for flag in named_variables(study, section.leave_out, observed=True).values():
+        to_fit &= flag.compute().reindex_like(table).fillna(0) == 0
+    columns = {
+        name: each.reindex_like(table) for name, each in {"demand": peak, **variables}.items()
+    }
+    return table.assign(columns | {"to_fit": to_fit})
+
+
+def _warn_of_gaps(daily: xr.Dataset, model: xr.Dataset) -> None:
+    used = model["used"].all([dim for dim in model["used"].dims if dim != "date"])
+    lacking = daily["to_fit"] & ~used
+    if lacking.any():
+        seasons = describe_seasons(np.unique(daily["season"][lacking]))
+        warn(
+            f"The demand fit lacks data on {int(lacking.sum())} of its "
+            f"{int(daily['to_fit'].sum())} days, in season {seasons}."
+        )

@@ -1,0 +1,26 @@
+"""Collect a run's warnings, so that they can be stored with its results."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from climrisk.errors import ClimriskWarning
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back each distinct ClimriskWarning in the list given. Others pass through."""
+    messages: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ClimriskWarning)
+        show = warnings.showwarning
+
+        def collect(message: Warning | str, category: type[Warning], *args: Any, **kw: Any) -> None:
+            if not issubclass(category, ClimriskWarning):
+                show(message, category, *args, **kw)
+            elif str(message) not in messages:
+                messages.append(str(message))
+
+        warnings.showwarning = collect
+        yield messages

@@ -1,0 +1,80 @@
+"""A whole recipe, and the rules between its sections."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from climrisk.study.recipe.base import Section, listed
+from climrisk.study.recipe.calendar import CalendarSection
+from climrisk.study.recipe.climates import ClimateSection
+from climrisk.study.recipe.demand import DemandSection
+from climrisk.study.recipe.indices import IndicesSection
+from climrisk.study.recipe.monthly import MonthlyDemandSection
+from climrisk.study.recipe.risk import RiskSection, ScenarioSection
+from climrisk.study.recipe.tables import TableSource
+from climrisk.study.recipe.weather import WeatherSource
+
+
+class Recipe(Section):
+    """A study: its inputs, and what to work out from them."""
+
+    name: str = "study"
+    """The title of the results."""
+    synthetic: bool = False
+    """Label the results as made from generated data."""
+    calendar: CalendarSection = CalendarSection()
+    weather: Annotated[
+        list[WeatherSource],
+        BeforeValidator(listed, json_schema_input_type=WeatherSource | list[WeatherSource]),
+    ] = []
+    """A grid with its weights, a table of series, or a list of such sources."""
+    indices: IndicesSection = IndicesSection()
+    demand: DemandSection | None = None
+    monthly_demand: MonthlyDemandSection | None = None
+    fleet: TableSource | None = None
+    """A table of generating units."""
+    scenarios: dict[str, ScenarioSection] = Field({"base": ScenarioSection()}, min_length=1)
+    """The power systems to assess, by name."""
+    climates: dict[str, ClimateSection] = {}
+    """The climates to assess, by name. Levels are calibrated on the first."""
+    risk: RiskSection = RiskSection()
+
+    @model_validator(mode="after")
+    def _sections_have_what_they_need(self) -> Self:
+        if self.fleet and not self.demand:
+            raise ValueError("'fleet' is assessed against demand. Add 'demand'.")
+        for key in ("scenarios", "risk"):
+            if key in self.model_fields_set and not self.fleet:
+                raise ValueError(f"'{key}' needs a fleet to assess. Add 'fleet'.")
+        if self.climates and not self.weather:
+            raise ValueError("'climates' change the weather, and there is none. Add 'weather'.")
+        if not (self.weather or self.demand or self.monthly_demand):
+            raise ValueError("there is nothing to do. Add 'weather' or 'demand'.")
+        return self
+
+    @model_validator(mode="after")
+    def _new_slopes_have_a_level(self) -> Self:
+        for label, scenario in self.scenarios.items():
+            if (slopes := scenario.build().unanchored) and not self.risk.calibrate:
+                raise ValueError(
+                    f"scenario '{label}' changes the slope of '{slopes[0]}' with nothing to set "
+                    f"its level, so all demand would move as the slope turns about {slopes[0]} = 0."
+                    f"\nAdd 'risk.calibrate', or give the scenario 'pivot: {{{slopes[0]}: ...}}' "
+                    "or 'level_mw'."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _bootstrap_sources_apply(self) -> Self:
+        sources = self.risk.bootstrap.sources if self.risk.bootstrap else []
+        if "wind_fit" in sources and self.risk.wind_model.kind != "conditional":
+            raise ValueError(
+                "the bootstrap source 'wind_fit' refits the conditional wind model, and there is "
+                "none. Add 'risk.wind_model: {kind: conditional}', or drop the source."
+            )
+        if "demand_fit" in sources and not (self.demand and self.demand.model):
+            raise ValueError(
+                "the bootstrap source 'demand_fit' refits the demand model, and there is none. "
+                "Add 'demand.model', or drop the source."
+            )
+        return self

@@ -1,0 +1,77 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import climrisk
+from climrisk.study.demo import write_demo
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    command = [sys.executable, "-m", "climrisk", "demo", "--out", str(folder)]
+    return folder, subprocess.run(command, capture_output=True, text=True)
+
+
+def test_it_ends_with_a_table_and_where_the_results_are(demo):
+    folder, done = demo
+    assert done.returncode == 0, done.stderr
+    assert "warning" not in done.stderr.lower()
+    for expected in (
+        "synthetic",
+        "high_heating",
+        "LOLE, days",
+        "0.1000",
+        str(folder / "recipe.yaml"),
+    ):
+        assert expected in done.stdout
+    assert all(store.attrs["synthetic"] for store in climrisk.open_results(folder).values())
+
+
+def test_the_fit_recovers_table_2(demo):
+    model = climrisk.open_results(demo[0])["models"].load()
+    table_2 = {
+        "te": -562.47,
+        "wind_speed": 125.96,
+        "dsn": 39.39,
+        "I(dsn**2)": -0.31,
+        "weekday[6]": -3301.58 - 1664.20,
+        "season[2009]": 6712.74,
+        "season[2018]": 707.50,
+    }
+    found = model.sel(term=list(table_2))
+    errors = abs(found["coefficient"] - list(table_2.values())) / found["robust_standard_error"]
+    assert (errors < 3).all()
+    assert found["robust_standard_error"].sel(term="te") < 20
+
+
+def test_the_weather_is_believable(demo):
+    winter = climrisk.open_results(demo[0])["indices"][["temperature", "onshore", "offshore"]]
+    winter = winter.to_dataframe().dropna()
+    winter = winter[winter.index.month.isin([12, 1, 2])]
+    assert 3.5 < winter.temperature.mean() < 6
+    assert 0.3 < winter.onshore.mean() < winter.offshore.mean() < 0.65
+    assert 0.2 < winter.temperature.corr(winter.onshore) < 0.6
+    assert 0.3 < winter.temperature.autocorr(72) < 0.8
+    with xr.open_dataset(next((demo[0] / "inputs" / "era5").iterdir())) as grid:
+        near = np.corrcoef(grid["t2m"].values[:, 6, 4:6].T)[0, 1]
+        far = np.corrcoef(grid["t2m"].values[:, [0, -1], 4].T)[0, 1]
+    assert near > 0.9 > far
+
+
+def test_an_edited_recipe_is_kept(demo):
+    recipe = demo[0] / "recipe.yaml"
+    edited = recipe.read_text() + "# mine\n"
+    recipe.write_text(edited)
+    with pytest.warns(climrisk.ClimriskWarning, match="has been edited"):
+        write_demo(demo[0])
+    assert recipe.read_text() == edited
+
+
+def test_a_folder_with_the_users_own_recipe_is_refused(tmp_path):
+    (tmp_path / "recipe.yaml").write_text("name: mine")
+    with pytest.raises(climrisk.ClimriskError, match="not the demo's"):
+        write_demo(tmp_path)

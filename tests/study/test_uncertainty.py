@@ -1,0 +1,125 @@
+"""Bootstraps and the days that carry the risk, through recipes."""
+
+import dask
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+import xarray as xr
+
+import climrisk
+from climrisk.cli.tables import show_seasons
+from tests import toys
+
+RISK = {
+    "residuals": ["empirical", "stochastic"],
+    "weekday_shifts": [1],
+    "calibrate": {"lole_days": 4},
+    "wind_model": {"kind": "conditional", "harmonics": 1},
+    "bootstrap": {"sources": ["seasons", "demand_fit", "wind_fit"], "replicates": 60, "seed": 3},
+}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("uncertain")
+    recipe = toys.write_study(folder, risk=RISK)
+    return recipe, climrisk.run(recipe, folder / "out")
+
+
+def test_each_source_alone_then_all_together(study):
+    cube = study[1]["cube"].load()
+    boot = cube["lole_days_bootstrap"]
+    assert boot.dims == (*cube["lole_days"].dims, "source", "replicate")
+    assert boot["source"].values.tolist() == ["wind_fit", "demand_fit", "seasons", "all"]
+    means = boot.sel(residual="stochastic", weekday_shift=0).mean("season").squeeze()
+    assert means.mean("replicate").values == pytest.approx(4, rel=0.1)
+    variance = means.var("replicate")
+    assert (variance > 0).all()
+    assert variance.sel(source="all") == pytest.approx(float(variance[:3].sum()), rel=0.35)
+    row = study[1].summary.query("residual == 'stochastic' and metric == 'lole_days'").squeeze()
+    assert [row.low, row.high] == pytest.approx(np.quantile(means.sel(source="all"), [0.05, 0.95]))
+
+
+def test_seasons_are_drawn_whole_and_alike_for_every_shift(study):
+    cube = study[1]["cube"].sel(residual="empirical").squeeze().load()
+    drawn = cube["eeu_mwh_bootstrap"].sel(source="seasons").rename(season="place")
+    is_season = (drawn == cube["eeu_mwh"]).all("weekday_shift")
+    assert (is_season.sum("season") == 1).all()
+    assert (is_season.sum(["place", "replicate"]) > 40).all()
+
+
+def test_the_numbers_do_not_depend_on_chunks_or_workers(study, tmp_path, monkeypatch):
+    monkeypatch.setattr("climrisk.risk.frame.BLOCK_VALUES", 4000)
+    with dask.config.set(scheduler="synchronous"):
+        again = climrisk.run(study[0], tmp_path)
+    xr.testing.assert_equal(again["cube"], study[1]["cube"])
+
+
+def test_the_table_of_seasons_is_printed(study, capsys):
+    table = study[1].seasons.query("residual == 'empirical' and metric == 'lole_hours'")
+    assert table["season"].tolist() == ["2001", "2002", "2003", "mean"]
+    assert ((table["low"] < table["value"]) & (table["value"] < table["high"])).all()
+    assert table["observed_wind"].iloc[-1] == pytest.approx(table["observed_wind"].iloc[:3].mean())
+    show_seasons(study[1])
+    assert f"{table['value'].iloc[0]:#.4g}" in capsys.readouterr().out
+
+
+def test_the_demand_fits_interval_follows_its_standard_error(tmp_path):
+    bootstrap = {"sources": "demand_fit", "replicates": 400}
+    recipe = toys.write_study(tmp_path, risk={"residuals": "stochastic", "bootstrap": bootstrap})
+    boot = climrisk.run(recipe, tmp_path / "out")["cube"]["lole_days_bootstrap"]
+
+    days = toys.hourly_record().at_time("18:00")
+    days = days[days.index.month.isin([12, 1, 2])]
+    fit = smf.ols("demand ~ te + C(day)", days.assign(day=days.index.day_of_week)).fit()
+    draws = np.random.default_rng(0).multivariate_normal(fit.params, fit.cov_params(), 400)
+    net = draws @ fit.model.exog.T - 200 * days.wind.to_numpy()
+    grid = np.arange(0.0, 1500)
+    curve, _ = toys.enumerated_risk(grid, spread=fit.scale**0.5)
+    expected = np.interp(net, grid, curve).sum(axis=1) / 3
+    assert boot.mean("season").values.std() == pytest.approx(expected.std(), rel=0.2)
+
+
+def test_the_riskiest_days_of_a_plain_hindcast(tmp_path):
+    recipe = toys.write_study(tmp_path)
+    del recipe["demand"]["model"]
+    days = climrisk.run(recipe, tmp_path / "out")["contributions"].squeeze().load()
+
+    record = toys.hourly_record()
+    hours = record[record.index.month.isin([12, 1, 2])]
+    net = hours.demand - 200 * hours.wind
+    by_day = pd.Series(toys.enumerated_risk(net)[0], net.index).groupby(net.index.normalize()).sum()
+    np.testing.assert_allclose(days["lole_hours_share"], by_day / by_day.sum())
+    assert days["lole_hours_season_share"].sel(season=2002) == pytest.approx(
+        by_day["2002-12":"2003-02"].sum() / by_day.sum()
+    )
+    date = by_day.idxmax()
+    worst = net[f"{date:%Y-%m-%d}"].idxmax()
+    day = days.sel(date=date)
+    assert [day["net_demand_mw"], day["renewables_mw"], day["te"]] == pytest.approx(
+        [net[worst], 200 * record.wind[worst], record.te[date + pd.Timedelta(hours=18)]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"risk": {"bootstrap": {"sources": "wind_fit"}}}, "conditional"),
+        (
+            {"demand": "demand.csv", "risk": {"bootstrap": {"sources": "demand_fit"}}},
+            "demand.model",
+        ),
+        (
+            {
+                "calendar": {"years": {"from": 2002, "to": 2002}},
+                "risk": {"bootstrap": {"sources": "seasons"}},
+            },
+            "two whole seasons",
+        ),
+        ({"scenarios": {"s": {}}, "risk": {"wind_model": "independent"}}, "no wind to model"),
+    ],
+)
+def test_what_does_not_apply_is_refused(tmp_path, change, cause):
+    with pytest.raises(climrisk.ClimriskError, match=cause):
+        climrisk.run(toys.write_study(tmp_path, **change), tmp_path / "out")
