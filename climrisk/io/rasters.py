@@ -1,6 +1,9 @@
 """One layer of a GeoTIFF, ASCII grid or NetCDF file, read by window."""
 
+import codecs
 import contextlib
+import io
+import os
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -36,6 +39,8 @@ Window = Callable[[slice, slice], np.ndarray]
 def raster_format(path: str) -> str | None:
     with open_binary(path) as file:
         start = file.read(64)
+    if encoding := _marked_encoding(start):
+        start = start.decode(encoding, "ignore").encode()
     return next((name for name, mark in _SIGNATURES.items() if re.match(mark, start)), None)
 
 
@@ -101,9 +106,8 @@ def _open_with_gdal(
     path: str, driver: str, year: int | None, layer: int | None
 ) -> tuple[Window, dict[str, Any], dict[str, Any]]:
     rasterio = import_extra("rasterio", extra="raster", purpose=f"Reading {path}")
-    system, inner = filesystem(path)
     # Open for as long as the array lives: an ASCII grid finds a row by scanning those above it.
-    file = rasterio.open(inner, driver=driver, opener=system if is_url(path) else None)
+    file = rasterio.open(**_gdal_source(path), driver=driver)
     place = file.transform
     if place.is_identity or place.b or place.d:
         raise ClimriskError(
@@ -115,7 +119,7 @@ def _open_with_gdal(
     tags = file.tags() | file.tags(band + 1)
     told = [text for key, text in tags.items() if re.search("descr|title|name|unit", key, re.I)]
     attrs = {
-        "crs": file.crs.to_wkt() if file.crs else None,
+        "crs": file.crs.to_wkt() if file.crs else _sidecar_crs(path),
         "units": file.units[band] or tags.get("units", ""),
         "long_name": " ".join([labels[band], *told]),
     }
@@ -127,6 +131,27 @@ def _open_with_gdal(
         return values.astype(float).filled(np.nan) * file.scales[band] + file.offsets[band]
 
     return read, coords, attrs
+
+
+def _gdal_source(path: str) -> dict[str, Any]:
+    with open_binary(path) as file:
+        start = file.read(4)
+        if encoding := _marked_encoding(start):
+            return {"fp": io.BytesIO((start + file.read()).decode(encoding).encode())}
+    system, inner = filesystem(path)
+    return {"fp": inner, "opener": system if is_url(path) else None}
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    """An editor may put a byte-order mark on an ASCII grid, which GDAL then cannot read."""
+    if start.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
+    return "utf-16" if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else None
+
+
+def _sidecar_crs(path: str) -> str | None:
+    system, inner = filesystem(os.path.splitext(path)[0] + ".prj")
+    return system.read_text(inner, "utf-8-sig") if system.exists(inner) else None
 
 
 def _axis(dim: str, origin: float, step: float, size: int) -> dict[str, Any]:

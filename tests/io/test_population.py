@@ -101,6 +101,15 @@ def test_metres_need_a_stated_crs(tmp_path):
         open_rasters(path)
 
 
+@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
+def test_an_ascii_grid_as_an_editor_saves_it(tmp_path, encoding):
+    (path := tmp_path / "a.asc").write_text(ASCII.format(400000, 300000, 1000), encoding)
+    (tmp_path / "a.prj").write_text(rasterio.CRS.from_epsg(27700).to_wkt())
+    (tile,) = open_rasters(path)
+    np.testing.assert_array_equal(tile, EXPECTED)
+    assert "British National Grid" in tile.crs
+
+
 def test_tiles_add_up_but_years_do_not(tmp_path):
     for name, west in (("tile_1", 0), ("tile_2", 2), ("other", 0)):
         (tmp_path / f"{name}.asc").write_text(ASCII.format(west, 50, 1))

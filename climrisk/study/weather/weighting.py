@@ -3,6 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import xarray as xr
 
@@ -36,6 +37,7 @@ def population_weights(
         with about(label_of(source.region.file) if source.region else source.label):
             return area_weights(grid, region=regions, max_outside=limit)
     if population.file and is_raster(population.file):
+        _refuse(population.reader_options(), "a raster", "a table of places")
         tiles = open_rasters(population.file, **population.raster_options())
         with about(label_of(population.file)):
             return raster_weights(grid, tiles, region=regions, max_outside=limit)
@@ -79,12 +81,15 @@ def about(place: str) -> Iterator[None]:
         raise ClimriskError(f"{place}: {error}") from error
 
 
-def _places(population: PopulationSource) -> tuple[str, xr.DataArray]:
-    if stated := population.raster_options():
+def _refuse(options: dict[str, Any], found: str, needed: str) -> None:
+    if options:
         raise ClimriskError(
-            f"The population is a list of places, and '{next(iter(stated))}' goes with a raster. "
-            "Remove it."
+            f"The population is {found}, and '{next(iter(options))}' goes with {needed}. Remove it."
         )
+
+
+def _places(population: PopulationSource) -> tuple[str, xr.DataArray]:
+    _refuse(population.raster_options(), "a list of places", "a raster")
     if population.file:
         label = label_of(population.file)
         places = read_places(population.file, **population.reader_options())

@@ -123,9 +123,7 @@ def _capacity(
             )
     regional = cut_to(holds(regions, capacity, reach_km=reach), capacity)
     if "region" in regional.dims and (bare := regional.region[~regional.any("farm")]).size:
-        warn(
-            f"Region {listing(bare.values)} has no {technology} farms, so that series is NaN there."
-        )
+        warn(f"There are no {technology} farms in {listing(bare.values)}: the series is NaN there.")
     return regional
 
 

@@ -88,6 +88,14 @@ def test_six_hours_are_interpolated_but_not_across_a_gap(write_grid, source, red
     assert temperature.sel(time=slice("2020-01-31 19:00", "2020-06-30")).count() == 0
 
 
+def test_twelve_hours_are_not_interpolated(write_grid, source, reduced):
+    grid = write_grid(pd.date_range("2020-01-01", periods=62, freq="12h"), t2m=1)
+    with pytest.warns(ClimriskWarning) as caught:
+        assert reduced(source(grid=grid, **PEOPLE)).temperature.count() == 62
+    assert "too long to interpolate" in str(caught[0].message)
+    assert "no weather at the peak hour" in str(caught[1].message)
+
+
 def test_half_hours_are_averaged_and_rain_is_summed(write_grid, source, reduced):
     halves = pd.date_range("2020-01-01", periods=5, freq="30min")
     series = reduced(source(grid=write_grid(halves, tas=by_step(range(5)), pr=1), **PEOPLE))
@@ -162,7 +170,7 @@ def zones(tmp_path):
 
 def test_regions(write_grid, source, reduced, zones):
     grid = write_grid(HOURS, t2m=[[1, 2], [3, 4]], **WINDS)
-    with pytest.warns(ClimriskWarning, match="has no o(n|ff)shore farms"):
+    with pytest.warns(ClimriskWarning, match="are no o(n|ff)shore farms"):
         series = reduced(source(grid=grid, region=zones, wind_farms=PLAIN, **PEOPLE)).isel(time=0)
     assert series.temperature.to_series().to_dict() == {"north": 4, "south": 1}
     np.testing.assert_allclose(series.onshore, [np.nan, 0.5])
