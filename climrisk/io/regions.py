@@ -35,7 +35,7 @@ def read_regions(
     """
     groups = defaultdict(list)
     for path in expand(paths):
-        features, stated_crs = _read(path, layer)
+        features, stated_crs = read_features(path, layer)
         features = _matching(features, where or {}, path)
         labels = _values(features, name, path) if name else ["region"] * len(features)
         if "" in labels:
@@ -72,7 +72,8 @@ def path_or_content(path: str) -> str | bytes:
         return file.read()
 
 
-def _read(path: str, layer: str | None) -> tuple[list[Feature], str | None]:
+def read_features(path: str, layer: str | None) -> tuple[list[Feature], str | None]:
+    """Each feature's properties and shape as stored, and the coordinate system if stated."""
     with open_binary(path) as file:
         start = file.read(4096)
         if not start.removeprefix(codecs.BOM_UTF8).strip(b"\xff\xfe\0 \t\r\n").startswith(b"{"):

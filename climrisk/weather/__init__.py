@@ -1,21 +1,34 @@
 """Weights, temperature indices, degree days, wind power, daylight and climate change."""
 
+from climrisk.weather.aggregation import weighted_mean
 from climrisk.weather.daylight import daylight_hours, sunshine_hours
 from climrisk.weather.degree_days import cooling_degree_days, heating_degree_days
 from climrisk.weather.humidity import enthalpy_latent_days, relative_humidity
 from climrisk.weather.periods import monthly_statistic, window_mean
+from climrisk.weather.power_curves import farm_power_curve, generic_power_curve
 from climrisk.weather.temperature import effective_temperature, lag_weighted_mean, moving_average
+from climrisk.weather.weights import area_weights, place_weights, raster_weights
+from climrisk.weather.wind_power import wind_capacity_factor
+from climrisk.weather.wind_profile import hub_wind_speed
 
 __all__ = [
+    "area_weights",
     "cooling_degree_days",
     "daylight_hours",
     "effective_temperature",
     "enthalpy_latent_days",
+    "farm_power_curve",
+    "generic_power_curve",
     "heating_degree_days",
+    "hub_wind_speed",
     "lag_weighted_mean",
     "monthly_statistic",
     "moving_average",
+    "place_weights",
+    "raster_weights",
     "relative_humidity",
     "sunshine_hours",
+    "weighted_mean",
+    "wind_capacity_factor",
     "window_mean",
 ]
