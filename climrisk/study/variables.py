@@ -47,11 +47,13 @@ def named_variables(
     wanted = set(names) - CALENDAR_VARIABLES
     weather = local_weather(study, observed=observed)
     columns = wanted & set(map(str, study.demand)) - {"demand"}
-    for name in columns & set(weather):
+    for name in columns & set(study.observed):
         raise ClimriskError(
             f"'{name}' is both a column of the demand table and a weather index. "
             "Rename one, or list only the wanted ones in 'demand.columns'."
         )
+    # In a study of climates, the demand table's weather is changed with the rest.
+    columns -= set(weather)
     found = {name: on_dates(study.demand[name], study.calendar) for name in sorted(columns)}
     indices = daily_variables(weather, wanted - columns, study.calendar)
     return found | {str(name): indices[name] for name in indices}

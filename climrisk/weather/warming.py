@@ -1,0 +1,117 @@
+"""Add a change of temperature to observed series, so that they all move together."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from climrisk.errors import ClimriskError
+from climrisk.weather.humidity import _saturation as saturation_pressure
+from climrisk.weather.stamps import TIME_DIMS, along_time, resolution_of, time_dim
+
+MONTHS = xr.DataArray(np.arange(1, 13), coords={"month": np.arange(1, 13)})
+
+# Best first: the first that the weather has stands for its temperature.
+TEMPERATURES = (
+    "temperature",
+    "daily_temperature",
+    "to",
+    "te",
+    "tw",
+    "moving_temperature",
+    "centred_temperature",
+    "temperature_max",
+    "temperature_min",
+    "daily_temperature_max",
+    "daily_temperature_min",
+    "monthly_temperature",
+    "temperature_anomaly",
+)
+HUMIDITIES = ("dew_point", "specific_humidity")
+
+_DEGREES_PER_CELSIUS = {"degC": 1.0, "K": 1.0, "degF": 1.8}
+
+
+def change_temperature(
+    weather: xr.Dataset, change: float | xr.DataArray, *, also: Collection[str] = ()
+) -> xr.Dataset:
+    """The weather with `change` (degC) added to every temperature, at constant relative humidity.
+
+    `change` is a number, or lies on `month` (1 to 12) or `date`, with any further dimensions. A
+    step takes the change of the month or date on its stamp, with no smoothing between months.
+    Temperatures are known by name (`temperature`, `te`...) or by units; `also` names others.
+    `dew_point` and `specific_humidity` move so that vapour pressure keeps its share of the
+    saturation pressure. With no `temperature` beside it, the dew point stands in for that.
+    """
+    change = xr.DataArray(change)
+    if not (change != 0).any():
+        return weather
+    changed = {}
+    for name in temperatures_in(weather, also):
+        series = weather[name]
+        degrees = _DEGREES_PER_CELSIUS.get(series.attrs.get("units", ""), 1.0)
+        changed[name] = series + degrees * on_stamps(change, series)
+    for name in set(HUMIDITIES) & set(weather):
+        changed[name] = _moistened(weather, name, on_stamps(change, weather[name]))
+    return weather.assign(
+        {
+            name: series.drop_attrs(deep=False).assign_attrs(weather[name].attrs)
+            for name, series in changed.items()
+        }
+    )
+
+
+def temperatures_in(weather: xr.Dataset, also: Collection[str] = ()) -> list[str]:
+    """The series that rise by a degree when the air does, the most direct measure first."""
+
+    def is_temperature(name: str) -> bool:
+        attrs = weather[name].attrs
+        is_difference = "difference" in attrs.get("units_metadata", "") or "difference" in name
+        has_degrees = attrs.get("units") in _DEGREES_PER_CELSIUS and not is_difference
+        return name.lower() in TEMPERATURES or name in also or has_degrees
+
+    series = [str(name) for name, each in weather.items() if set(each.dims) & set(TIME_DIMS)]
+    found = [name for name in series if name not in HUMIDITIES and is_temperature(name)]
+    return sorted(found, key=lambda name: (*TEMPERATURES, name.lower()).index(name.lower()))
+
+
+def on_stamps(change: xr.DataArray, series: xr.DataArray) -> xr.DataArray:
+    """A change by `month` or `date` at each stamp of a series. A month takes its days' mean."""
+    dim = time_dim(series)
+    stamps = series.indexes[dim]
+    if "month" in change.dims:
+        if set(change["month"].values.tolist()) != set(MONTHS.values):
+            raise ClimriskError("A change by month needs the coordinate 'month', from 1 to 12.")
+        year = pd.date_range("2000-01-01", periods=12, freq="MS")
+        change = change.sortby("month").rename(month="date").assign_coords(date=year)
+        positions = np.asarray(stamps.month) - 1
+    elif "date" in change.dims:
+        days = stamps.normalize()
+        if resolution_of(series) == "monthly":
+            change, days = change.resample(date="MS").mean(), days.to_period("M").to_timestamp()
+        positions = change.indexes["date"].get_indexer(days, method="nearest")
+    else:
+        return change
+    if series.chunks is not None:
+        change = change.chunk({each: -1 if each == "date" else 1 for each in change.dims})
+    taken = along_time(np.take, change, onto=stamps.rename("step"), indices=positions, axis=-1)
+    return taken.rename(step=dim)
+
+
+def _moistened(weather: xr.Dataset, name: str, change: xr.DataArray) -> xr.DataArray:
+    series = weather[name]
+    beside = [weather[each] for each in ("temperature", "dew_point") if each in weather]
+    air = next((each for each in beside if time_dim(each) == time_dim(series)), None)
+    if air is None:
+        raise ClimriskError(
+            f"'{name}' cannot be warmed with no 'temperature' at the same time step. "
+            "Add that, or leave the humidity out."
+        )
+    growth = saturation_pressure(air + change) / saturation_pressure(air)
+    if name == "dew_point":
+        # The Magnus formula, solved for temperature.
+        exponent = 17.625 * series / (series + 243.04) + xr.ufuncs.log(growth)
+        return 243.04 * exponent / (17.625 - exponent)
+    # From q = 0.622 e / (p − 0.378 e), with e multiplied and p kept.
+    return series * growth / (1 + 0.378 / 0.622 * series * (1 - growth))
