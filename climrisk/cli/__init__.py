@@ -13,5 +13,7 @@ def main() -> None:
     try:
         app(prog_name="climrisk")
     except ClimriskError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        from climrisk.io.paths import without_secrets
+
+        print(f"Error: {without_secrets(str(error))}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -18,6 +18,14 @@ app = typer.Typer(
 app.add_typer(fetch.app, name="fetch")
 
 RecipePath = Annotated[str, typer.Argument(metavar="RECIPE", help="A recipe, in YAML.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Start a local Dask cluster of N worker processes."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Use the Dask cluster at this address or scheduler file."),
+]
 
 
 def _print_version(is_asked: bool) -> None:
@@ -41,6 +49,8 @@ def demo(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for inputs, recipe and results.")
     ] = Path("climrisk-demo"),
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run a whole study on generated weather, offline."""
     from climrisk.cli.display import show_progress
@@ -51,7 +61,7 @@ def demo(
         from climrisk.study.demo import write_demo
 
         recipe = write_demo(out)
-        results = climrisk.run(recipe, out, progress=progress)
+        results = climrisk.run(recipe, out, workers=workers, scheduler=scheduler, progress=progress)
     show_results(results)
     print(
         f"\nTo go on, edit {recipe} and run:\n  climrisk run {_quoted(recipe)} --out {_quoted(out)}"
@@ -61,14 +71,16 @@ def demo(
 @app.command()
 def run(
     recipe: RecipePath,
-    out: Annotated[str, typer.Option(metavar="DIR", help="The folder for the results.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="The folder or URL for the results.")],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run every stage that a recipe has."""
     from climrisk.cli.display import show_progress
     from climrisk.cli.tables import show_results
 
     with show_progress() as progress:
-        results = climrisk.run(recipe, out, progress=progress)
+        results = climrisk.run(recipe, out, workers=workers, scheduler=scheduler, progress=progress)
     show_results(results)
 
 

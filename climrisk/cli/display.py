@@ -8,7 +8,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from climrisk.io.paths import without_secrets
 from climrisk.study.notices import collected_warnings
+
+# Between one count of a stage's tasks and the next.
+_TERMINAL_SECONDS = 0.5
+_LOG_SECONDS = 30
 
 
 def plain_console(*, stderr: bool = False) -> Console:
@@ -23,13 +28,15 @@ def shown_warnings() -> Iterator[None]:
     with collected_warnings() as notices:
         yield
     for notice in notices:
-        text = Text.assemble(("Warning: ", "yellow"), notice)
+        text = Text.assemble(("Warning: ", "yellow"), without_secrets(notice))
         plain_console(stderr=True).print(text, soft_wrap=True)
 
 
 @contextlib.contextmanager
 def show_progress() -> Iterator[Callable[[str], None]]:
     """Give a function to call as each stage starts. A finished one is listed with its time."""
+    from climrisk.study.tasks import watching_tasks
+
     console = plain_console(stderr=True)
     running: list[tuple[str, float]] = []
 
@@ -38,7 +45,19 @@ def show_progress() -> Iterator[Callable[[str], None]]:
             title, started = running.pop()
             console.print(f"{title} ({time.monotonic() - started:.1f} s)", style="dim")
 
-    with shown_warnings(), console.status("Starting") as status:
+    def show_tasks(done: int, total: int) -> None:
+        for title, _ in running[:1]:
+            line = f"{title}: {done:,} of {total:,} tasks" if total else title
+            status.update(Text(line))
+            if total and not console.is_terminal:
+                console.print(line, style="dim")
+
+    seconds = _TERMINAL_SECONDS if console.is_terminal else _LOG_SECONDS
+    with (
+        shown_warnings(),
+        console.status("Starting") as status,
+        watching_tasks(show_tasks, seconds=seconds),
+    ):
 
         def start(title: str) -> None:
             finish()

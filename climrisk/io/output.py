@@ -1,123 +1,210 @@
 """Put a run's results into their folder whole, or not at all.
 
-A run writes into `.climrisk/staging`. Saving the list of what it wrote commits it; the results
-are then moved into place, and a run that finds a committed staging folder finishes that first.
+A run writes into a folder of its own under `.climrisk/runs`, and commits by saving one file, the
+pending list of what it wrote. The earlier results then all leave before any new one arrives.
+Readers follow a pending list, and a run that finds one finishes the move first.
 """
 
 import contextlib
 import hashlib
 import json
 import os
-import shutil
+import uuid
 from collections.abc import Iterable, Iterator
-from pathlib import Path
-
-import filelock
+from dataclasses import asdict, dataclass, field
 
 from climrisk.errors import ClimriskError
+from climrisk.io import folders
+from climrisk.io.cache import SERIES
+from climrisk.io.locks import sole_writer
+from climrisk.io.paths import (
+    Path,
+    as_local,
+    entries_in,
+    is_remote_failure,
+    is_url,
+    read_if_there,
+    write_whole,
+)
 from climrisk.io.stores import open_store
 
 _WORK = ".climrisk"
-_LIST = "written.json"
+_RUNS = f"{_WORK}/runs"
+_WRITTEN = f"{_WORK}/written.json"
+_PENDING = f"{_WORK}/pending.json"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """What one run wrote, each with a signature, and which earlier results it replaces."""
+
+    run: str = ""
+    files: dict[str, str] = field(default_factory=dict)
+    replaces: list[str] = field(default_factory=list)
+
+
+def output_folder(out: Path) -> str:
+    folder = as_local(os.fspath(out))
+    return folder.rstrip("/") if is_url(folder) else os.path.abspath(os.path.expanduser(folder))
+
+
+def cache_folder(out: Path) -> str:
+    return f"{output_folder(out)}/{_WORK}/cache"
+
+
+def committed(out: Path) -> tuple[str, dict[str, str]]:
+    """The latest committed run, and where each of its files lies at this moment."""
+    folder = output_folder(out)
+    # In this order, since the first becomes the second.
+    pending = _manifest(folder, _PENDING)
+    latest = pending if pending.run else _manifest(folder, _WRITTEN)
+    staging = f"{folder}/{_RUNS}/{latest.run}"
+    staged = entries_in(staging) if pending.run else {}
+    placed = entries_in(folder)
+    return latest.run, {
+        name: f"{staging if name in staged else folder}/{name}"
+        for name in latest.files
+        if name in staged or name in placed
+    }
 
 
 @contextlib.contextmanager
-def staged_output(out: str | os.PathLike[str], *, expected: Iterable[str]) -> Iterator[str]:
+def staged_output(out: Path, *, expected: Iterable[str]) -> Iterator[str]:
     """Give a folder to write into, whose content replaces the results in `out` on success.
 
     `expected` names what will be written, so that a clash is found before any work is done.
     """
-    folder = Path(out).absolute()
-    work, is_new = folder / _WORK, not folder.exists()
-    staging = work / "staging"
+    folder, run = output_folder(out), uuid.uuid4().hex
+    # Unique, because the workers of a run that was killed may still be writing.
+    staging = f"{folder}/{_RUNS}/{run}"
+    if folder.startswith(("http://", "https://")):
+        raise ClimriskError(f"{folder}: results cannot be written to a web address. Name a folder.")
+    is_new = not is_url(folder) and not os.path.exists(folder)
+    with _writing(folder), sole_writer(f"{folder}/{_WORK}", place=folder) as confirm_lock:
+        _settle(folder)
+        _check_replaceable(folder, list(expected))
+        try:
+            write_whole(f"{staging}/.started", b"")
+            yield staging
+            confirm_lock()
+            _commit(folder, run)
+        except BaseException:
+            with contextlib.suppress(Exception):
+                _abandon(folder, run, is_new=is_new)
+            raise
+        _settle(folder)
+
+
+@contextlib.contextmanager
+def _writing(folder: str) -> Iterator[None]:
     try:
-        work.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(work / "lock", timeout=0):
-            _settle(folder)
-            _check_replaceable(folder, expected)
-            staging.mkdir()
-            try:
-                yield str(staging)
-                _commit(folder)
-            finally:
-                _settle(folder)
-    except filelock.Timeout as error:
+        yield
+    except Exception as error:
+        if not isinstance(error, OSError) and not is_remote_failure(error):
+            raise
+        cure = "Check the address and your credentials" if is_url(folder) else "Free some space"
         raise ClimriskError(
-            f"{folder}: another run is writing here. Wait for it, or choose another folder."
+            f"{folder}: the results cannot be written ({getattr(error, 'strerror', '') or error})."
+            f"\nNo earlier result is lost. {cure}, or choose another folder."
         ) from error
-    except OSError as error:
-        raise ClimriskError(
-            f"{error.filename or folder}: the results cannot be written "
-            f"({error.strerror or error}).\nEarlier results are untouched. "
-            "Free some space, or choose another folder."
-        ) from error
-    except BaseException:
-        if is_new and os.listdir(folder) == [_WORK]:
-            shutil.rmtree(folder, ignore_errors=True)
-        raise
 
 
-def _commit(folder: Path) -> None:
-    staging = folder / _WORK / "staging"
-    written = {entry.name: _signature(entry) for entry in staging.iterdir()}
-    _check_replaceable(folder, written)
-    draft = folder / _WORK / "draft.json"
-    draft.write_text(json.dumps(written))
-    draft.replace(staging / _LIST)
+def _abandon(folder: str, run: str, *, is_new: bool) -> None:
+    """Leave nothing of a run that failed, but for the months that it has reduced."""
+    if _manifest(folder, _PENDING).run == run:
+        return
+    folders.remove(f"{folder}/{_RUNS}/{run}")
+    has_series = any(name.startswith(SERIES) for name in entries_in(cache_folder(folder)))
+    if is_new and not has_series and os.listdir(folder) == [_WORK]:
+        folders.remove(folder)
 
 
-def _settle(folder: Path) -> None:
+def _commit(folder: str, run: str) -> None:
+    staging = f"{folder}/{_RUNS}/{run}"
+    names = sorted(name for name in entries_in(staging) if not name.startswith("."))
+    _check_replaceable(folder, names)
+    earlier = _manifest(folder, _WRITTEN).files
+    manifest = Manifest(
+        run,
+        {name: _signature(f"{staging}/{name}") for name in names},
+        [name for name in earlier if _is_as_written(folder, name, earlier)],
+    )
+    write_whole(f"{folder}/{_PENDING}", json.dumps(asdict(manifest)).encode())
+
+
+def _settle(folder: str) -> None:
     """Move committed results into place, and clear away anything else of a run."""
-    work = folder / _WORK
-    staging, replaced = work / "staging", work / "replaced"
-    if (staging / _LIST).exists():
-        replaced.mkdir(exist_ok=True)
-        earlier = _listed(work)
-        if (work / _LIST).exists():
-            for name in earlier:
-                if _is_as_written(folder / name, earlier):
-                    (folder / name).rename(replaced / name)
-            (work / _LIST).unlink()
-        for name in _listed(staging):
-            if (staging / name).exists():
-                if (folder / name).exists():
-                    (folder / name).rename(replaced / name)
-                (staging / name).rename(folder / name)
-        (staging / _LIST).rename(work / _LIST)
-    for leftover in (staging, replaced):
-        shutil.rmtree(leftover, ignore_errors=True)
+    pending = _manifest(folder, _PENDING)
+    if pending.run:
+        (_copy_into_place if is_url(folder) else _rename_into_place)(folder, pending)
+    folders.remove(f"{folder}/{_RUNS}")
 
 
-def _check_replaceable(folder: Path, names: Iterable[str]) -> None:
-    earlier = _listed(folder / _WORK)
+def _rename_into_place(folder: str, pending: Manifest) -> None:
+    staging, earlier = f"{folder}/{_RUNS}/{pending.run}", _manifest(folder, _WRITTEN)
+    if earlier.run:
+        # A user may have edited one since a run was killed here.
+        for name in [n for n in pending.replaces if _is_as_written(folder, n, earlier.files)]:
+            os.rename(f"{folder}/{name}", f"{staging}/.replaced-{name}")
+        os.remove(f"{folder}/{_WRITTEN}")
+    for name in pending.files:
+        if os.path.exists(f"{staging}/{name}"):
+            if os.path.lexists(f"{folder}/{name}"):
+                raise _in_the_way(f"{folder}/{name}", "is not from climrisk")
+            os.rename(f"{staging}/{name}", f"{folder}/{name}")
+    os.rename(f"{folder}/{_PENDING}", f"{folder}/{_WRITTEN}")
+
+
+def _copy_into_place(folder: str, pending: Manifest) -> None:
+    for name in pending.replaces:
+        folders.remove(f"{folder}/{name}")
+    for name in pending.files:
+        folders.copy_objects(f"{folder}/{_RUNS}/{pending.run}/{name}", f"{folder}/{name}")
+    write_whole(f"{folder}/{_WRITTEN}", json.dumps(asdict(pending)).encode())
+    folders.remove(f"{folder}/{_PENDING}")
+
+
+def _check_replaceable(folder: str, names: list[str]) -> None:
+    earlier, present = _manifest(folder, _WRITTEN).files, entries_in(folder)
+    for name in sorted(earlier.keys() & present.keys()):
+        if name.endswith(".zarr") and (name in names or _is_as_written(folder, name, earlier)):
+            open_store(f"{folder}/{name}")  # which refuses a newer format
     for name in names:
-        path = folder / name
-        if not os.path.lexists(path):
-            continue
-        if name in earlier and path.is_dir():
-            open_store(str(path))
-        if not _is_as_written(path, earlier):
-            how = (
-                "was changed after climrisk wrote it" if name in earlier else "is not from climrisk"
-            )
-            raise ClimriskError(
-                f"{path} {how}, so it will not be replaced. Move it, or choose another folder."
-            )
+        if name in present and not _is_as_written(folder, name, earlier):
+            is_ours = name in earlier
+            how = "was changed after climrisk wrote it" if is_ours else "is not from climrisk"
+            raise _in_the_way(f"{folder}/{name}", how)
 
 
-def _listed(folder: Path) -> dict[str, str]:
-    return json.loads((folder / _LIST).read_text()) if (folder / _LIST).exists() else {}
+def _in_the_way(path: str, how: str) -> ClimriskError:
+    return ClimriskError(
+        f"{path} {how}, so it will not be replaced. Move it, or choose another folder."
+    )
 
 
-def _is_as_written(path: Path, written: dict[str, str]) -> bool:
-    return path.exists() and not path.is_symlink() and written.get(path.name) == _signature(path)
+def _manifest(folder: str, name: str) -> Manifest:
+    """The list of that name, or an empty one."""
+    try:
+        manifest = Manifest(**json.loads(read_if_there(f"{folder}/{name}") or "{}"))
+        names = [manifest.run, *manifest.files, *manifest.replaces]
+        if any(each != os.path.basename(each) or each.startswith(".") for each in names):
+            raise ValueError("it names files outside the folder")
+    except (AttributeError, TypeError, ValueError) as error:
+        raise ClimriskError(
+            f"{folder}/{name}: damaged, or written by a newer climrisk ({error}).\n"
+            "Upgrade climrisk, or delete this file to read the results as they lie."
+        ) from error
+    return manifest
 
 
-def _signature(path: Path) -> str:
+def _is_as_written(folder: str, name: str, written: dict[str, str]) -> bool:
+    path = f"{folder}/{name}"
+    is_plain = folders.exists(path) and not os.path.islink(path)
+    return is_plain and written.get(name) == _signature(path)
+
+
+def _signature(path: str) -> str:
     """A digest of a file's content, or of a store's metadata and what it holds."""
-    if not path.is_dir():
-        return hashlib.sha256(path.read_bytes()).hexdigest()
-    metadata = path / "zarr.json"
-    names = sorted(name for name in os.listdir(path) if not name.startswith("."))
-    content = metadata.read_bytes() if metadata.exists() else b""
-    return hashlib.sha256(content + "\n".join(names).encode()).hexdigest()
+    names = sorted(name for name in entries_in(path) if not name.startswith("."))
+    content = read_if_there(f"{path}/zarr.json" if names or os.path.isdir(path) else path)
+    return hashlib.sha256((content or b"") + "\n".join(names).encode()).hexdigest()

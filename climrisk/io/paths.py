@@ -1,9 +1,12 @@
 """Find and open inputs: paths, globs, lists of them and fsspec URLs."""
 
+import contextlib
 import glob
 import os
-from collections.abc import Sequence
-from typing import IO
+import re
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from typing import IO, Any
 
 import fsspec
 
@@ -12,9 +15,27 @@ from climrisk.errors import ClimriskError, import_extra, suggest
 Path = str | os.PathLike[str]
 Paths = Path | Sequence[Path]
 
+_LOGIN = re.compile(r"(?<=://)[^/\s]*:[^/\s]*@")
+_QUERY = re.compile(r"""(://[^\s?'"]*)\?[^\s'"]*=[^\s'"]*?(?=[:,.)\\]?(?:[\s'"]|$))""")
+_REMOTE_LIBRARIES = ("aiobotocore", "aiohttp", "botocore", "gcsfs", "azure")
+
+# What catalogs say of how to reach their URLs. It may hold keys, so it lives in memory alone.
+STORAGE_OPTIONS: dict[str, Mapping[str, Any]] = {}
+
 
 def is_url(path: str) -> bool:
     return "://" in path
+
+
+def without_secrets(text: str) -> str:
+    """The text with the login and the query, which may be a signature, cut from each URL."""
+    return _QUERY.sub(r"\1", _LOGIN.sub("", text))
+
+
+def storage_options(path: str) -> dict[str, Any]:
+    """The options that a catalog gave for this URL, or for the nearest folder above it."""
+    above = [each for each in STORAGE_OPTIONS if f"{path}/".startswith(f"{each}/")]
+    return dict(STORAGE_OPTIONS[max(above, key=len)]) if above else {}
 
 
 def filesystem(path: str) -> tuple[fsspec.AbstractFileSystem, str]:
@@ -22,11 +43,34 @@ def filesystem(path: str) -> tuple[fsspec.AbstractFileSystem, str]:
     if not is_url(path):
         return fsspec.filesystem("file"), os.path.abspath(path)
     if path.startswith("s3://"):
-        import_extra("s3fs", extra="s3", purpose=f"Reading {path}")
+        import_extra("s3fs", extra="s3", purpose=f"Reaching {path}")
     try:
-        return fsspec.core.url_to_fs(path)
-    except (ImportError, ValueError) as error:
+        return fsspec.core.url_to_fs(path, **storage_options(path))
+    except (ImportError, TypeError, ValueError) as error:
         raise ClimriskError(f"{path}: this kind of URL cannot be opened. {error}") from error
+
+
+def as_local(path: str) -> str:
+    """A file:// URL as a plain path. Anything else stays as it is."""
+    return filesystem(path)[1] if path.startswith(("file://", "local://")) else path
+
+
+def is_remote_failure(error: BaseException) -> bool:
+    """The clients of object stores raise errors of their own, which are no OSError."""
+    return type(error).__module__.startswith(_REMOTE_LIBRARIES)
+
+
+@contextlib.contextmanager
+def reaching(path: str) -> Iterator[None]:
+    """Name the path in whatever its file system raises."""
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error, OSError) and not is_remote_failure(error):
+            raise
+        cure = " Check the address and your credentials." if is_url(path) else ""
+        cause = getattr(error, "strerror", None) or error
+        raise ClimriskError(f"{path}: cannot be read ({cause}).{cure}") from error
 
 
 def expand(paths: Paths) -> list[str]:
@@ -39,20 +83,59 @@ def expand(paths: Paths) -> list[str]:
 
 def open_binary(path: str) -> IO[bytes]:
     system, inner = filesystem(path)
-    try:
+    with reaching(path):
         return system.open(inner, "rb") if is_url(path) else open(path, "rb")
-    except OSError as error:
-        raise ClimriskError(f"{path}: cannot be read ({error.strerror or error}).") from error
+
+
+def read_if_there(path: str) -> bytes | None:
+    system, inner = filesystem(path)
+    try:
+        return system.cat_file(inner)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def write_whole(path: str, content: bytes) -> None:
+    """Write a file so that no reader, and no crash, finds a part of it."""
+    system, inner = filesystem(path)
+    if is_url(as_local(path)):
+        system.pipe_file(inner, content)
+        return
+    folder, name = os.path.split(inner)
+    draft = os.path.join(folder, f".{name}.{uuid.uuid4().hex}")
+    os.makedirs(folder, exist_ok=True)
+    try:
+        with open(draft, "wb") as file:
+            file.write(content)
+        os.replace(draft, inner)
+    finally:
+        with contextlib.suppress(FileNotFoundError):
+            os.remove(draft)
+
+
+def entries_in(folder: str) -> dict[str, dict[str, Any]]:
+    """What a folder holds now, by name, with fsspec's details. An absent one holds nothing."""
+    system, inner = filesystem(folder)
+    system.invalidate_cache()
+    try:
+        found = system.ls(inner, detail=True)
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    named = {each["name"].rstrip("/"): each for each in found}
+    return {name.rpartition("/")[2]: each for name, each in named.items() if name != inner}
 
 
 def _matches(pattern: str) -> list[str]:
     system, inner = filesystem(pattern)
-    if system.exists(inner):
-        return [pattern]
-    if is_url(pattern):
-        found = [system.unstrip_protocol(each) for each in system.glob(inner)]
-    else:
-        found = glob.glob(pattern, recursive=True)
+    # Listings are remembered for the life of the process, and files change between runs.
+    system.invalidate_cache()
+    with reaching(pattern):
+        if system.exists(inner):
+            return [pattern]
+        if is_url(pattern):
+            found = [system.unstrip_protocol(each) for each in system.glob(inner)]
+        else:
+            found = glob.glob(pattern, recursive=True)
     if found:
         return sorted(found)
     if glob.has_magic(pattern):

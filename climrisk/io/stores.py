@@ -1,6 +1,7 @@
 """Write and open the Zarr stores and CSV tables of a result."""
 
 import contextlib
+import io
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,7 +11,16 @@ import pandas as pd
 import xarray as xr
 import zarr
 
-from climrisk.errors import ClimriskError
+from climrisk.errors import ClimriskError, listing
+from climrisk.io.paths import (
+    as_local,
+    entries_in,
+    expand,
+    open_binary,
+    reaching,
+    storage_options,
+    write_whole,
+)
 
 FORMAT = 1
 
@@ -36,10 +46,20 @@ def add_attributes(path: str, attrs: Mapping[str, Any]) -> None:
 
 def open_store(path: str) -> xr.Dataset:
     """Open a result's store lazily, unless a later climrisk wrote it."""
-    try:
-        dataset = xr.open_zarr(path, consolidated=True, decode_timedelta=False)
-    except (OSError, ValueError, KeyError) as error:
-        raise ClimriskError(f"{path}: not a store that climrisk wrote ({error}).") from error
+    options = storage_options(path) or None
+    with reaching(path):
+        try:
+            dataset = xr.open_zarr(
+                as_local(path), consolidated=True, decode_timedelta=False, storage_options=options
+            )
+        except (
+            FileNotFoundError,
+            NotADirectoryError,
+            FileExistsError,
+            ValueError,
+            KeyError,
+        ) as error:
+            raise ClimriskError(f"{path}: not a store that climrisk wrote ({error}).") from error
     written = dataset.attrs.get("climrisk_format")
     if not isinstance(written, int):
         raise ClimriskError(f"{path}: not a store that climrisk wrote.")
@@ -51,19 +71,42 @@ def open_store(path: str) -> xr.Dataset:
     return dataset
 
 
+def open_earlier(patterns: list[str], name: str, *, having: str) -> xr.Dataset:
+    """The one store that a recipe names, which must be a run's `name`.zarr, known by an attribute."""
+    path, *others = expand(patterns)
+    if others:
+        raise ClimriskError(f"{listing([path, *others])}: name just one {name}.zarr here.")
+    if f"{name}.zarr" in entries_in(path):
+        path = f"{path.rstrip('/')}/{name}.zarr"
+    store = open_store(path)
+    if having not in store.attrs:
+        raise ClimriskError(f"{path}: not the {name}.zarr of a run. Name that store.")
+    return store
+
+
 def write_table(table: pd.DataFrame, path: str) -> None:
     """Write CSV in which no text can be taken for a formula: such text gains a leading quote."""
 
     def as_text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_STARTS_A_FORMULA) else cell
 
-    table.map(as_text).rename(columns=as_text).to_csv(path, index=False, float_format="%.10g")
+    text = table.map(as_text).rename(columns=as_text).to_csv(index=False, float_format="%.10g")
+    write_whole(path, text.encode())
 
 
 def read_table(path: str, *, text_columns: list[str]) -> pd.DataFrame:
     """Read what `write_table` wrote. Names such as "NA" or "2030" stay text."""
-    converters = dict.fromkeys(text_columns, lambda cell: cell.removeprefix("'"))
-    return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""])
+
+    def unquoted(cell: Any) -> Any:
+        return cell.removeprefix("'") if isinstance(cell, str) else cell
+
+    with open_binary(path) as file:
+        content = io.BytesIO(file.read())
+    converters = dict.fromkeys(text_columns, str)
+    table = pd.read_csv(content, converters=converters, keep_default_na=False, na_values=[""])
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(unquoted)
+    return table.rename(columns=unquoted)
 
 
 def _storable(variable: xr.Variable) -> xr.Variable:

@@ -9,6 +9,7 @@ from climrisk.models import fit_least_squares, formula_variables
 from climrisk.risk.series import daily_peak, on_dates
 from climrisk.study.recipe.demand_model import DemandModelSection
 from climrisk.study.state import Study
+from climrisk.study.stored_model import stored_model
 from climrisk.study.variables import named_variables, seasons_of, shared_dates
 
 
@@ -16,11 +17,15 @@ def fit_demand(study: Study) -> None:
     assert study.recipe.demand and study.recipe.demand.model
     section = study.recipe.demand.model
     study.daily = daily_table(study, section, formula_variables(section.formula))
-    study.model = fit_least_squares(
-        study.daily, section.formula, response="demand", dim="date", where=study.daily["to_fit"]
-    )
-    _warn_of_gaps(study.daily, study.model)
-    study.store("models", study.model.assign_coords(season=study.daily["season"]))
+    if section.fitted:
+        model = stored_model(study, section.fitted)
+    else:
+        model = fit_least_squares(
+            study.daily, section.formula, response="demand", dim="date", where=study.daily["to_fit"]
+        ).assign_coords(season=study.daily["season"])
+        _warn_of_gaps(study.daily, model)
+    study.model = model.drop_vars("season")
+    study.store("models", model)
 
 
 def daily_table(study: Study, section: DemandModelSection, names: set[str]) -> xr.Dataset:

@@ -9,7 +9,8 @@ from climrisk.io.tables import read_demand, read_fleet
 from climrisk.risk.series import is_hourly
 from climrisk.study.recipe.root import Recipe
 from climrisk.study.state import Study
-from climrisk.study.weather import reduce_weather
+from climrisk.study.weather import noted_warnings, reduce_weather
+from climrisk.study.weather.stored import with_stored_definitions
 
 _IMPLAUSIBLE_RATIO = 100
 
@@ -23,8 +24,11 @@ def open_study(recipe: Recipe) -> Study:
         fleet = read_fleet(recipe.fleet.table, **recipe.fleet.reader_options())
         _check_same_scale(demand["demand"], fleet, [*recipe.demand.table, *recipe.fleet.table])
     calendar = _calendar(recipe, demand)
-    reduced = reduce_weather(recipe.weather, calendar) if recipe.weather else xr.Dataset()
-    return Study(recipe, calendar, reduced, demand, fleet)
+    study = Study(with_stored_definitions(recipe), calendar, xr.Dataset(), demand, fleet)
+    if recipe.weather:
+        with noted_warnings(study.weather_warnings):
+            study.reduced = reduce_weather(recipe.weather, calendar, correct_speeds=False)
+    return study
 
 
 def _check_demand(demand: xr.DataArray, recipe: Recipe) -> None:

@@ -1,42 +1,96 @@
 """Run a recipe from its inputs to a folder of results."""
 
+import contextlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
-from climrisk.errors import warn
-from climrisk.io.output import staged_output
-from climrisk.io.paths import Path
+from climrisk.errors import ClimriskError, warn
+from climrisk.io.cache import caching
+from climrisk.io.catalogs import CATALOG, write_catalog
+from climrisk.io.output import cache_folder, staged_output
+from climrisk.io.paths import Path, without_secrets
 from climrisk.io.results import Results
 from climrisk.io.stores import add_attributes
+from climrisk.study.cluster import computing, prepared_workers
 from climrisk.study.inputs import open_study
 from climrisk.study.notices import collected_warnings
-from climrisk.study.provenance import provenance
+from climrisk.study.provenance import provenance, weather_provenance
 from climrisk.study.recipe.loading import RecipeLike, load_recipe
 from climrisk.study.stages import stages_of
+from climrisk.study.state import Stage, Study
 
 
-def run(recipe: RecipeLike, out: Path, *, progress: Callable[[str], None] | None = None) -> Results:
-    """Run every stage that a recipe has, and write the results into the folder `out`.
+def run(
+    recipe: RecipeLike,
+    out: Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Results:
+    """Run every stage that a recipe has, and write the results into the folder or URL `out`.
 
-    `recipe` is a YAML file, or a mapping with the same keys. `progress` is called with the title
-    of each stage as it starts. Earlier results in `out` are replaced only if the whole run
-    succeeds. A mistake in the input raises `ClimriskError`; what a reader of the results should
-    know is given as `ClimriskWarning`s and stored with them.
+    `recipe` is a YAML file, or a mapping with the same keys. The work is done on the active Dask
+    client, or else in a thread for each core. `workers` starts a local cluster of that many
+    processes instead, and `scheduler` joins a cluster by its address or its scheduler file.
+    `progress` is called with the title of each stage as it starts.
+
+    Earlier results in `out` are replaced only if the whole run succeeds, and grids are read only
+    for months that no earlier run there has reduced. A mistake in the input raises
+    `ClimriskError`; what a reader of the results should know is given as `ClimriskWarning`s and
+    stored with them.
     """
     announce = progress or (lambda title: None)
-    with collected_warnings() as notices:
-        announce("Reading the inputs")
+    with (
+        _errors_without_secrets(),
+        collected_warnings() as notices,
+        contextlib.ExitStack() as stack,
+    ):
+        announce("Reading the recipe")
         loaded = load_recipe(recipe)
         stages = stages_of(loaded)
-        with staged_output(out, expected=[name for s in stages for name in s.writes]) as folder:
-            study = open_study(loaded)
-            study.folder = folder
-            record = provenance(study)
-            for stage in stages:
+        if workers or scheduler:
+            announce("Starting the workers" if workers else "Joining the cluster")
+        client = stack.enter_context(computing(workers=workers, scheduler=scheduler))
+        expected = [CATALOG, *(name for stage in stages for name in stage.writes)]
+        folder = stack.enter_context(staged_output(out, expected=expected))
+        if client:
+            announce("Waiting for a worker" if not client.nthreads() else "Checking the workers")
+            stack.enter_context(prepared_workers(client, folder))
+        stack.enter_context(caching(cache_folder(out)))
+        announce("Reading the inputs")
+        study = open_study(loaded)
+        study.folder = folder
+        _perform(study, stages, notices, announce)
+    for notice in notices:
+        warn(without_secrets(notice))
+    return Results(out)
+
+
+def _perform(
+    study: Study, stages: list[Stage], notices: list[str], announce: Callable[[str], None]
+) -> None:
+    def perform(*, after_stores: bool) -> None:
+        for stage in stages:
+            if stage.reads_finished_stores == after_stores:
                 announce(stage.title)
                 stage.perform(study)
-            for name in study.stored:
-                add_attributes(f"{folder}/{name}.zarr", record | {"warnings": json.dumps(notices)})
-    for notice in notices:
-        warn(notice)
-    return Results(out)
+
+    record = provenance(study)
+    perform(after_stores=False)
+    record["warnings"] = json.dumps([without_secrets(each) for each in notices])
+    for name in study.stored:
+        own = weather_provenance(study) if name == "indices" else {}
+        add_attributes(f"{study.folder}/{name}.zarr", record | own)
+    write_catalog(study.folder, title=study.recipe.name)
+    perform(after_stores=True)
+
+
+@contextlib.contextmanager
+def _errors_without_secrets() -> Iterator[None]:
+    try:
+        yield
+    except ClimriskError as error:
+        if (message := without_secrets(str(error))) != str(error):
+            raise ClimriskError(message) from None
+        raise

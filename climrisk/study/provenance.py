@@ -7,29 +7,53 @@ from typing import Any
 from pydantic import BaseModel
 
 import climrisk
+from climrisk.io.cache import active_cache
 from climrisk.io.fingerprints import fingerprint
-from climrisk.io.paths import expand
+from climrisk.io.paths import expand, without_secrets
 from climrisk.study.recipe.base import FilePattern
+from climrisk.study.recipe.demand_model import open_model
 from climrisk.study.state import Study
+from climrisk.study.weather.stored import REDUCED_SERIES, WEATHER_WARNINGS
 
 
 def provenance(study: Study) -> dict[str, Any]:
     recipe = study.recipe
     resolved = recipe.model_dump(mode="json", by_alias=True, exclude_none=True)
     resolved["calendar"]["peak_hour"] = study.calendar.peak_hour
-    inputs = {path: fingerprint(path) for each in input_patterns(recipe) for path in expand(each)}
+    paths = [path for each in input_patterns(recipe) for path in expand(each)]
+    cache = active_cache()
+    inputs = cache.fingerprints(paths) if cache else {path: fingerprint(path) for path in paths}
     return {
         "Conventions": "CF-1.11",
         "title": recipe.name,
         "climrisk_version": climrisk.__version__,
-        "recipe": json.dumps(resolved),
+        "recipe": json.dumps(_publishable(resolved)),
         "seed": recipe.risk.bootstrap.seed if recipe.risk.bootstrap else 0,
-        "inputs": json.dumps(inputs),
+        "inputs": json.dumps(_publishable(inputs)),
         "synthetic": int(is_synthetic(study)),
     }
 
 
+def weather_provenance(study: Study) -> dict[str, str]:
+    """What a later run needs of indices.zarr to start from it."""
+    return {
+        REDUCED_SERIES: json.dumps(list(study.reduced)),
+        WEATHER_WARNINGS: json.dumps(_publishable(list(dict.fromkeys(study.weather_warnings)))),
+    }
+
+
+def _publishable(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {_publishable(key): _publishable(each) for key, each in node.items()}
+    if isinstance(node, list):
+        return [_publishable(each) for each in node]
+    return without_secrets(node) if isinstance(node, str) else node
+
+
 def is_synthetic(study: Study) -> bool:
+    model = study.recipe.demand.model if study.recipe.demand else None
+    if model and model.fitted and open_model(model.fitted).attrs["synthetic"]:
+        return True
     return study.recipe.synthetic or bool(study.reduced.attrs.get("synthetic"))
 
 

@@ -41,6 +41,8 @@ class Study:
     observed_wind: xr.Dataset | None = None
     """The unshifted cube without the wind model, if there is one."""
     stored: dict[str, xr.Dataset] = field(default_factory=dict)
+    weather_warnings: list[str] = field(default_factory=list)
+    """The warnings that a later run inherits with the weather's series."""
 
     @property
     def scenarios(self) -> dict[str, Scenario]:
@@ -62,3 +64,5 @@ class Stage:
     is_asked: Callable[[Recipe], object]
     perform: Callable[[Study], None]
     writes: tuple[str, ...] = ()
+    reads_finished_stores: bool = False
+    """Such a stage comes last, when `Results(study.folder)` has every store with its attributes."""

@@ -1,14 +1,18 @@
 """A folder of results is replaced whole, and what climrisk did not write is left alone."""
 
 import itertools
+import os
+import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 
 from climrisk import ClimriskError, open_results
 from climrisk.io.output import staged_output
-from climrisk.io.stores import add_attributes, write_store
+from climrisk.io.paths import without_secrets
+from climrisk.io.stores import add_attributes, write_store, write_table
 
 
 def write(out, value, stores=("cube", "models")):
@@ -66,20 +70,75 @@ def test_a_newer_format_is_neither_read_nor_replaced(tmp_path):
             action(tmp_path)
 
 
-def test_a_run_that_dies_while_moving_results_is_completed_by_the_next(tmp_path, monkeypatch):
-    rename = Path.rename
-    for survives in range(7):
-        write(tmp_path, 1)
-        count = itertools.count()
+@pytest.mark.parametrize("survives", range(7))
+def test_a_run_that_dies_while_moving_results_leaves_one_whole_result(
+    tmp_path, monkeypatch, survives
+):
+    write(tmp_path, 1)
+    rename, count = os.rename, itertools.count()
 
-        def dying(path, target, count=count, survives=survives):
-            if next(count) >= survives:
-                raise KeyboardInterrupt
-            return rename(path, target)
+    def dying(path, target):
+        if next(count) >= survives:
+            raise KeyboardInterrupt
+        return rename(path, target)
 
-        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(Path, "rename", dying)
-            write(tmp_path, 2)
-        with pytest.raises(ClimriskError), staged_output(tmp_path, expected=[]):
-            raise ClimriskError("bad input")
-        assert values(tmp_path) == {"cube": 2, "models": 2}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "rename", dying)
+        write(tmp_path, 2, stores=["cube", "wind"])
+    assert values(tmp_path) == {"cube": 2, "wind": 2}
+    assert open_results(tmp_path).summary.columns.tolist() == ["2"]
+    in_place = {xr.open_zarr(path).attrs["value"] for path in tmp_path.glob("*.zarr")}
+    assert in_place != {1, 2}
+
+    with pytest.raises(ClimriskError), staged_output(tmp_path, expected=[]):
+        raise ClimriskError("bad input")
+    assert sorted(os.listdir(tmp_path)) == [".climrisk", "cube.zarr", "summary.csv", "wind.zarr"]
+    assert values(tmp_path) == {"cube": 2, "wind": 2}
+
+
+def test_a_reader_never_takes_one_store_from_each_of_two_runs(tmp_path):
+    write(tmp_path, 1)
+    results = open_results(tmp_path)
+    assert results["cube"].attrs["value"] == 1
+    write(tmp_path, 2)
+    with pytest.raises(ClimriskError, match="replaced"):
+        results["models"]
+
+
+def test_every_table_of_a_run_is_read_with_its_text_intact(tmp_path):
+    table = pd.DataFrame({"term": ["=1+1", "NA"], "-x": [1.5, -2], "scenario": ["2030", "'a"]})
+    with staged_output(tmp_path, expected=[]) as folder:
+        write_store(xr.Dataset(), f"{folder}/models.zarr")
+        write_table(table, f"{folder}/terms.csv")
+    (tmp_path / "mine.csv").write_text("a\n1\n")
+    results = open_results(tmp_path)
+    assert results.tables == ["terms"]
+    assert results.table("terms").to_dict("list") == table.to_dict("list")
+    with pytest.raises(ClimriskError, match="Did you mean 'terms'"):
+        results.table("term")
+
+
+def test_a_copy_without_the_hidden_files_still_opens(tmp_path):
+    write(tmp_path, 1)
+    shutil.rmtree(tmp_path / ".climrisk")
+    assert values(f"file://{tmp_path}") == {"cube": 1, "models": 1}
+
+
+def test_a_list_that_points_outside_the_folder_is_refused(tmp_path):
+    write(tmp_path / "out", 1)
+    (tmp_path / "out/.climrisk/pending.json").write_text('{"run": "a", "replaces": ["../mine"]}')
+    with pytest.raises(ClimriskError, match="outside the folder"):
+        write(tmp_path / "out", 2)
+
+
+@pytest.mark.parametrize(
+    ("given", "shown"),
+    [
+        ("https://me:pw@host/a.nc: no such file", "https://host/a.nc: no such file"),
+        ("https://host/a.nc?sig=a%2F&v=1: cannot be read", "https://host/a.nc: cannot be read"),
+        ("url='https://host/a?token=x.y', 404", "url='https://host/a', 404"),
+        ("s3://bucket/year=2020/era5_??.nc?", "s3://bucket/year=2020/era5_??.nc?"),
+    ],
+)
+def test_secrets_are_cut_from_urls(given, shown):
+    assert without_secrets(given) == shown

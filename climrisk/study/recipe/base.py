@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from climrisk.errors import ClimriskError, suggest
+from climrisk.io.catalogs import CATALOG, built_in_catalogs, entry_urls
 from climrisk.io.paths import is_url
 
 
@@ -96,12 +97,43 @@ class FilePattern(str):
     """A path, glob or URL of a recipe. A run finds its inputs by this type, to fingerprint them."""
 
 
+class CatalogEntry(Section):
+    """An entry of an intake catalog, which may stand wherever a path does."""
+
+    catalog: str
+    """A catalog file, or the name of a built-in one."""
+    entry: str
+    parameters: dict[str, str | int | float] = {}
+    """Values for the catalog's parameters, such as {root: /data/era5}."""
+
+    def patterns(self, folder: str) -> list[str]:
+        built_in = built_in_catalogs()
+        path = built_in.get(self.catalog) or _anchor(self.catalog, folder)
+        if not is_url(path) and os.path.isdir(path):
+            path = os.path.join(path, CATALOG)
+        if not is_url(path) and not os.path.exists(path) and self.catalog.isidentifier():
+            raise ValueError(
+                f"there is no catalog '{self.catalog}'. {suggest(self.catalog, built_in)}"
+            )
+        with as_recipe_mistake():
+            return entry_urls(path, self.entry, self.parameters)
+
+
+def is_catalog_entry(given: Any) -> bool:
+    return isinstance(given, dict) and {"catalog", "entry"} <= given.keys()
+
+
 def resolve_files(given: Any, info: ValidationInfo) -> list[FilePattern]:
-    """Anchor a path, or each of a list, at the recipe's folder."""
+    """Anchor a path, or each of a list, at the recipe's folder. An entry becomes its files."""
     folder = (info.context or {}).get("folder", os.getcwd())
-    patterns = given if isinstance(given, list | tuple) else [given]
+    patterns = []
+    for each in (item for part in listed(given) for item in listed(part)):
+        if isinstance(each, dict) and {"catalog", "entry"} & each.keys():
+            patterns += CatalogEntry.model_validate(each).patterns(folder)
+        else:
+            patterns.append(each)
     if not patterns or not all(isinstance(each, str | os.PathLike) and each for each in patterns):
-        raise ValueError("expected a path, a glob, a URL or a list of them.")
+        raise ValueError("expected a path, a glob, a URL, a catalog entry or a list of them.")
     return [FilePattern(_anchor(os.fspath(each), folder)) for each in patterns]
 
 
@@ -118,4 +150,5 @@ def listed(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
-Files = Annotated[list[Any], BeforeValidator(resolve_files, json_schema_input_type=str | list[str])]
+_GivenFiles = str | CatalogEntry | list[str | CatalogEntry]
+Files = Annotated[list[Any], BeforeValidator(resolve_files, json_schema_input_type=_GivenFiles)]

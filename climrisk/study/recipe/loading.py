@@ -12,7 +12,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from climrisk.errors import ClimriskError, warn
 from climrisk.io.paths import is_url, open_binary
-from climrisk.study.recipe.base import UnknownKey
+from climrisk.study.recipe.base import UnknownKey, is_catalog_entry
 from climrisk.study.recipe.root import Recipe
 
 RecipeLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -63,10 +63,24 @@ def _parse(text: str, path: str) -> tuple[Any, Node | None]:
 
 def _validate(content: dict[str, Any], folder: str, source: str, tree: Node | None) -> Recipe:
     try:
-        return Recipe.model_validate(content, context={"folder": folder})
+        return Recipe.model_validate(_with_entries_listed(content, {}), context={"folder": folder})
     except ValidationError as error:
         mistakes = dict.fromkeys(_describe(each, source, tree) for each in error.errors())
         raise ClimriskError("\n".join(list(mistakes)[:_MOST_MISTAKES])) from None
+
+
+def _with_entries_listed(node: Any, seen: dict[int, Any]) -> Any:
+    """Each catalog entry as a list of one, which every section takes for a list of paths."""
+    if is_catalog_entry(node):
+        return [node]
+    if not isinstance(node, dict | list):
+        return node
+    # YAML's aliases can repeat a node without end.
+    if id(node) not in seen:
+        copy = seen[id(node)] = node.copy()
+        for key in node if isinstance(node, dict) else range(len(node)):
+            copy[key] = _with_entries_listed(node[key], seen)
+    return seen[id(node)]
 
 
 def _describe(mistake: ErrorDetails, source: str, tree: Node | None) -> str:

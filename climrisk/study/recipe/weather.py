@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from climrisk.study.recipe.base import Files, Section, listed
+from climrisk.io.paths import without_secrets
+from climrisk.study.recipe.base import Files, Section, is_catalog_entry, listed
 from climrisk.study.recipe.tables import TableOptions, TableSource, Texts
 
 TECHNOLOGIES = ("onshore", "offshore")
@@ -156,27 +157,43 @@ class WindFarmSource(TableSource, TurbineOptions):
 
 
 class WeatherSource(TableOptions):
-    """A grid with its weights, or a table of series that are reduced already."""
+    """A grid with its weights, a table of series, or the indices of an earlier run."""
 
     grid: Files | None = None
     """Weather files: a path, a glob, a URL or a list of them."""
     table: Files | None = None
     """A table of series."""
+    indices: Files | None = None
+    """The indices.zarr of an earlier run."""
     population: PopulationSource | None = None
     """A raster, a table of places, or geonames:GB."""
     region: RegionSource | None = None
     wind_farms: WindFarmSource | None = None
     variables: Texts | None = None
-    """The series to take from the grid. The default is all that it gives."""
+    """The series to take from the grid or the indices. The default is all that it gives."""
     max_outside_share: float = Field(default=0.05, ge=0, lt=1)
     """The most weight that may lie outside the grid."""
     max_missing_share: float | None = Field(default=None, ge=0, le=1)
     """The most weight that may lie in cells with no value, at any step. The default is 0.05."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _says_what_an_entry_holds(cls, given: Any) -> Any:
+        if is_catalog_entry(given[0] if isinstance(given, list) and given else given):
+            raise ValueError("put the catalog entry under 'grid', 'table' or 'indices'.")
+        return given
+
     @model_validator(mode="after")
-    def _is_a_grid_or_a_table(self) -> Self:
+    def _is_of_one_kind(self) -> Self:
+        if self.indices:
+            for key, value in self.model_dump(exclude_defaults=True).items():
+                if value is not None and key not in ("indices", "variables"):
+                    raise ValueError(f"'{key}' does not go with stored 'indices'. Remove it.")
+            return self
         if (self.grid is None) == (self.table is None):
-            raise ValueError("give either 'grid' or 'table'. For both, make 'weather' a list.")
+            raise ValueError(
+                "give either 'grid' or 'table', or stored 'indices'. For several, make 'weather' a list."
+            )
         table_keys = {"table", *TableOptions.model_fields}
         for key, value in self.model_dump(exclude_defaults=True).items():
             if value is not None and (key in table_keys) != (self.table is not None):
@@ -193,9 +210,9 @@ class WeatherSource(TableOptions):
 
     @property
     def label(self) -> str:
-        return label_of(self.grid or self.table or [])
+        return label_of(self.grid or self.table or self.indices or [])
 
 
 def label_of(files: list[str]) -> str:
     """What a message calls these files."""
-    return files[0] + (f" (and {len(files) - 1} more)" if len(files) > 1 else "")
+    return without_secrets(files[0]) + (f" (and {len(files) - 1} more)" if len(files) > 1 else "")

@@ -1,6 +1,8 @@
 """What only the computed series can tell: empty cells, and steps with no value."""
 
+import contextlib
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import xarray as xr
 
 from climrisk.calendar import resolution
 from climrisk.errors import ClimriskError, listing, warn
+from climrisk.study.notices import collected_warnings
 from climrisk.study.recipe.weather import WeatherSource
 from climrisk.weather.aggregation import exceeds
 from climrisk.weather.stamps import TIME_DIMS
@@ -17,6 +20,16 @@ from climrisk.weather.weights import percent
 _NEGLIGIBLE_SHARE = 1e-5
 # A longer gap is taken for the break between two seasons.
 _SHORTEST_BREAK_DAYS = 80
+
+
+@contextlib.contextmanager
+def noted_warnings(notes: list[str]) -> Iterator[None]:
+    """Add to the list each warning given meanwhile, and then pass them on."""
+    with collected_warnings() as notices:
+        yield
+    notes += notices
+    for notice in notices:
+        warn(notice)
 
 
 def audit_weather(reduced: xr.Dataset, sources: list[WeatherSource]) -> None:

@@ -7,17 +7,18 @@ import numpy as np
 import xarray as xr
 
 from climrisk.errors import ClimriskError, listing, suggest, warn
-from climrisk.io.grids import GridArchive, scan_grid
+from climrisk.io.grids import GridArchive
+from climrisk.io.scans import cached_scan
 from climrisk.study.recipe.weather import TECHNOLOGIES, WeatherSource
+from climrisk.study.weather.chunks import reduce_by_chunk
 from climrisk.study.weather.maps import weight_map
+from climrisk.study.weather.series import MISSING_SHARE, SeriesFormula
 from climrisk.study.weather.weighting import grid_of, population_weights
-from climrisk.study.weather.wind import Technology, wind_technologies
-from climrisk.weather.aggregation import entries_of, reduce_cells, speed, stack_cells
+from climrisk.study.weather.wind import wind_technologies
+from climrisk.weather.aggregation import entries_of, stack_cells
 from climrisk.weather.cells import Cells
 from climrisk.weather.weights import weighted_centre
 from climrisk.weather.wind_profile import LEVELS, level_variables
-
-MISSING_SHARE = "_missing_share"
 
 _AVERAGED = (
     "temperature",
@@ -31,7 +32,6 @@ _AVERAGED = (
     "precipitation",
     "solar_radiation",
 )
-_WIND_SPEED_ATTRS = {"units": "m s-1", "long_name": "Wind speed at 10 m"}
 
 
 class GridReduction:
@@ -39,7 +39,7 @@ class GridReduction:
 
     def __init__(self, source: WeatherSource, archive: GridArchive | None = None) -> None:
         self.source = source
-        self.archive = archive or scan_grid(source.grid or [])
+        self.archive = archive or cached_scan(source.grid or [])
         self._inputs = self._averaged_series()
         available = self.archive.variables
         winds = [name for height in LEVELS for name in level_variables(available, height)]
@@ -90,18 +90,30 @@ class GridReduction:
             entries["population"] = entries_of(stack_cells(self.weights))
         numbers = np.unique(np.concatenate([each.column for each in entries.values()]))
         weather = self._open(self.variables, numbers, months)
-        scale = _on_stamps(wind_speed_scale, weather)
-        parts = [
-            weight_map(self._cells, each, self._amount(name), name)
-            for name, each in entries.items()
-        ]
+        corrected = {
+            each.name: (each.fleet, factors.get(each.name, each.options.speed_factor or 1.0))
+            for each in self.technologies
+        }
+        formula = SeriesFormula(
+            self._inputs,
+            entries.get("population"),
+            corrected,
+            _checked_scale(wind_speed_scale, weather),
+            self.source.missing_limit,
+        )
+        series = reduce_by_chunk(formula, weather)
+        for each in self.technologies:
+            series[each.name].attrs.update(each.attrs(corrected[each.name][1]))
+        parts = []
+        for name, weights in entries.items():
+            long_name = f"share of the {self._amount(name)} in cells with no value"
+            series[name + MISSING_SHARE].attrs.update(units="1", long_name=long_name)
+            parts.append(weight_map(self._cells, weights, self._amount(name), name))
         if self.weights is not None:
             parts.append(weighted_centre(self._cells, self.weights))
-            parts.append(self._averages(weather, entries["population"], scale))
-        for each in self.technologies:
-            factor = factors.get(each.name, each.options.speed_factor or 1.0)
-            parts.append(self._capacity_factor(weather, each, factor, scale))
-        reduced = xr.merge(parts, join="exact", compat="override", combine_attrs="override")
+        reduced = xr.merge(
+            [*parts, series], join="exact", compat="override", combine_attrs="override"
+        )
         return reduced.assign_attrs({k: v for k, v in weather.attrs.items() if k != "crs"})
 
     def _averaged_series(self) -> dict[str, tuple[str, ...]]:
@@ -162,69 +174,12 @@ class GridReduction:
             return str(self.weights.name)
         return f"{name} wind capacity"
 
-    def _averages(
-        self, weather: xr.Dataset, entries: xr.Dataset, scale: xr.DataArray
-    ) -> xr.Dataset:
-        columns = weather.indexes["cell"].get_indexer(entries.column.values)
-        entries = entries.assign(column=("entry", columns))
-        series, shares = {}, []
-        for name, inputs in self._inputs.items():
-            mean, missing = reduce_cells(
-                [weather[each] for each in inputs],
-                entries,
-                formula=speed if len(inputs) == 2 else None,
-                max_missing=self.source.missing_limit,
-            )
-            if name == "wind_speed":
-                series[name] = (mean * scale).assign_attrs(_WIND_SPEED_ATTRS)
-            else:
-                series[name] = mean.assign_attrs(weather[name].attrs)
-            shares.append(missing)
-        # A variable that is absent altogether at some step must not hide another's empty cells.
-        stacked = xr.concat(shares, "series")
-        worst = stacked.where(stacked < 1, -1).max("series")
-        return xr.Dataset(series | self._missing("population", worst.where(worst >= 0, 1)))
 
-    def _capacity_factor(
-        self, weather: xr.Dataset, technology: Technology, factor: float, scale: xr.DataArray
-    ) -> xr.Dataset:
-        by_region = "region" in scale.dims
-        speed_factor = factor * (scale.rename(region="scaled_as") if by_region else scale)
-        output, missing = technology.fleet.capacity_factor(
-            weather, speed_factor, max_missing=self.source.missing_limit
-        )
-        missing = missing.isel(
-            {dim: 0 for dim in speed_factor.dims if dim not in weather.dims}, drop=True
-        )
-        if by_region:
-            output = output.sel(scaled_as=output.region).drop_vars("scaled_as")
-        series = {technology.name: output.assign_attrs(technology.attrs(factor))}
-        return xr.Dataset(series | self._missing(technology.name, missing))
-
-    def _missing(self, name: str, share: xr.DataArray) -> dict[str, xr.DataArray]:
-        long_name = f"share of the {self._amount(name)} in cells with no value"
-        return {name + MISSING_SHARE: share.assign_attrs(units="1", long_name=long_name)}
-
-
-def _on_stamps(scale: xr.DataArray | None, weather: xr.Dataset) -> xr.DataArray:
+def _checked_scale(scale: xr.DataArray | None, weather: xr.Dataset) -> xr.DataArray:
     if scale is None:
         return xr.DataArray(1.0)
-    if "month" not in scale.dims:
-        return scale
-    months = weather.time.dt.month.reset_coords(drop=True)
-    if absent := set(months.values.tolist()) - set(scale.month.values.tolist()):
-        raise ClimriskError(f"The wind speed has no scale for month {listing(absent)}. Add it.")
-    # Looked up inside the tasks, as a value for every hour and climate would swell the graph.
-    positions = months.copy(data=scale.indexes["month"].get_indexer(months.values).astype("int8"))
-    return xr.apply_ufunc(
-        _choose,
-        scale.astype(float).chunk(month=-1),
-        positions.chunk(time=weather.chunksizes["time"]),
-        input_core_dims=[["month"], []],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
-
-
-def _choose(table: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    return np.choose(positions, np.moveaxis(table, -1, 0))
+    if "month" in scale.dims:
+        months = set(weather.time.dt.month.values.tolist())
+        if absent := months - set(scale.month.values.tolist()):
+            raise ClimriskError(f"The wind speed has no scale for month {listing(absent)}. Add it.")
+    return scale.astype(float).compute().drop_attrs()

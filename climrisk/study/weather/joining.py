@@ -12,7 +12,7 @@ import xarray as xr
 from climrisk.calendar import DAY, HOUR, resolution
 from climrisk.errors import ClimriskError, listing, warn
 from climrisk.study.recipe.weather import WeatherSource
-from climrisk.study.weather.grid import MISSING_SHARE
+from climrisk.study.weather.series import MISSING_SHARE
 from climrisk.weather.stamps import along_time
 
 _KINDS = ("hourly", "daily", "monthly")

@@ -6,7 +6,7 @@ import xarray as xr
 
 from climrisk.calendar import HOUR, Calendar
 from climrisk.errors import ClimriskError, listing, warn
-from climrisk.study.weather.grid import MISSING_SHARE
+from climrisk.study.weather.series import MISSING_SHARE
 
 _LONGEST_INTERPOLATED = 6 * HOUR
 _INTERVAL_AMOUNTS = ("precipitation", "solar_radiation")

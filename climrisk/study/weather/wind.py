@@ -15,6 +15,7 @@ from climrisk.study.recipe.weather import (
     WeatherSource,
     label_of,
 )
+from climrisk.study.weather.chunks import blocks_of, cache_entry
 from climrisk.study.weather.weighting import about, cut_to, regions_of
 from climrisk.weather.cells import Cells
 from climrisk.weather.power_curves import farm_power_curve, generic_power_curve
@@ -47,8 +48,14 @@ class Technology:
         }
 
     def matched_factor(self, weather: xr.Dataset, observed_mean: float) -> float:
-        with about(f"wind_farms.{self.name}"):
-            factor = self.fleet.speed_factor_for(weather, observed_mean)
+        entry = cache_entry("speed", (self.fleet, observed_mean), blocks_of(weather))
+        if entry and (kept := entry.load()):
+            factor = float(kept["factor"])
+        else:
+            with about(f"wind_farms.{self.name}"):
+                factor = self.fleet.speed_factor_for(weather, observed_mean)
+            if entry:
+                entry.save({"factor": factor})
         low, high = _USUAL_SPEED_FACTORS
         doubt = "" if low <= factor <= high else " That is a lot: check the mean and the curve."
         warn(

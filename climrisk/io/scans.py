@@ -1,0 +1,93 @@
+"""Scan grid files once, and on later runs only those that have changed."""
+
+import contextlib
+import io
+import pickle
+import zlib
+from typing import Any
+
+import numpy as np
+
+from climrisk.errors import ClimriskError
+from climrisk.io.cache import Cache, active_cache
+from climrisk.io.grids import GridArchive, scan_grid
+from climrisk.io.grids.fields import Field, Header, Layer
+from climrisk.io.grids.gaps import Gaps
+from climrisk.io.grids.headers import read_header
+from climrisk.io.grids.layout import Layout
+from climrisk.io.grids.record import Record
+from climrisk.io.grids.sources import Source, find_sources
+from climrisk.io.grids.space import Axis, Grid
+from climrisk.io.paths import expand, without_secrets
+
+_RECORDS = (Axis, Field, Gaps, Grid, GridArchive, Header, Layer, Layout, Record, Source)
+_CLASSES = {(each.__module__, each.__name__): each for each in _RECORDS}
+
+
+def cached_scan(patterns: list[str]) -> GridArchive:
+    """`scan_grid`, through the cache of the run in progress if there is one."""
+    cache, names = active_cache(), tuple(map(str, patterns))
+    # A scan holds its files' addresses, and a signed one must not be left with the results.
+    if cache is None or any(without_secrets(name) != name for name in names):
+        return scan_grid(patterns)
+    if names not in cache.in_memory:
+        cache.in_memory[names] = _scan(names, cache)
+    return cache.in_memory[names]
+
+
+def _scan(patterns: tuple[str, ...], cache: Cache) -> GridArchive:
+    entry = cache.entry("scan", patterns)
+    listing = {path: cache.stamp(path) for path in expand(patterns)}
+    earlier_listing, known, archive = _unpacked(entry.load_bytes()) or ({}, {}, None)
+    if archive is not None and listing == earlier_listing and all(listing.values()):
+        return archive
+    headers = {}
+    for source in find_sources(patterns):
+        key = source, cache.stamp(source.path)
+        headers[key] = known[key] if key[1] and key in known else read_header(source)
+    archive = GridArchive(list(headers.values()))
+    # This probes whether totals are running ones, so that the answer is kept too.
+    with contextlib.suppress(ClimriskError):
+        archive.months()
+    packed = io.BytesIO()
+    _Packer(packed).dump((listing, headers, archive))
+    entry.save_bytes(zlib.compress(packed.getvalue(), 1))
+    return archive
+
+
+def _unpacked(content: bytes | None) -> Any:
+    with contextlib.suppress(pickle.UnpicklingError, zlib.error):
+        return content and _Unpacker(io.BytesIO(zlib.decompress(content))).load()
+
+
+class _Packer(pickle.Pickler):
+    """Writes arrays as plain bytes, and equal ones once."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self._arrays: dict[tuple, tuple] = {}
+
+    def persistent_id(self, item: Any) -> Any:
+        if not isinstance(item, np.ndarray | np.generic):
+            return None
+        plain = item.dtype.str, item.shape, item.tobytes()
+        return self._arrays.setdefault(plain, plain)
+
+
+class _Unpacker(pickle.Unpickler):
+    """Builds a scan's records and nothing else, as a folder of results may come from anyone."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self._arrays: dict[tuple, Any] = {}
+
+    def find_class(self, module: str, name: str) -> type:
+        if (module, name) not in _CLASSES:
+            raise pickle.UnpicklingError(f"{module}.{name} is no part of a scan")
+        return _CLASSES[module, name]
+
+    def persistent_load(self, plain: Any) -> Any:
+        if plain not in self._arrays:
+            dtype, shape, content = plain
+            self._arrays[plain] = np.frombuffer(content, dtype).reshape(shape)[()]
+        return self._arrays[plain]

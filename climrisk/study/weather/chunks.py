@@ -1,0 +1,126 @@
+"""Reduce a grid to series in one task for each chunk of time, kept in the run's cache."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import dask.array
+import numpy as np
+import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, Task, TaskRef
+from dask.tokenize import tokenize
+
+from climrisk.io.cache import SERIES, Entry, active_cache
+from climrisk.io.grids.blocks import Block
+
+# From some steps of weather, in memory, and the month of each, to series on those steps.
+Formula = Callable[[xr.Dataset, xr.DataArray], xr.Dataset]
+Arrays = dict[str, np.ndarray]
+
+_SERIES_CHUNK = "32MiB"
+
+
+@dataclass(frozen=True)
+class _Reducer:
+    """What all of a grid's tasks share."""
+
+    formula: Formula
+    frame: xr.Dataset  # the weather's variables and coordinates, with no steps
+
+    def __call__(self, values: Arrays, months: np.ndarray) -> xr.Dataset:
+        fields = {
+            name: (each.dims, values[str(name)], each.attrs) for name, each in self.frame.items()
+        }
+        return self.formula(
+            xr.Dataset(fields, self.frame.coords), xr.DataArray(months, dims="time")
+        )
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    blocks: dict[str, Block]
+    months: np.ndarray
+    entry: Entry | None
+
+    def __call__(self, reducer: _Reducer) -> Arrays:
+        if self.entry and (kept := self.entry.load()):
+            return kept
+        series = reducer({name: block() for name, block in self.blocks.items()}, self.months)
+        arrays = {str(name): each.values for name, each in series.items()}
+        if self.entry:
+            self.entry.save(arrays)
+        return arrays
+
+
+def reduce_by_chunk(formula: Formula, weather: xr.Dataset) -> xr.Dataset:
+    """The formula's lazy series, from weather as an archive opened it."""
+    empty = {name: np.empty((0, *each.shape[1:]), each.dtype) for name, each in weather.items()}
+    frame = weather.isel(time=slice(0)).drop_vars(["time", "lat", "lon"]).drop_attrs(deep=False)
+    reducer = _Reducer(formula, frame.copy(data=empty))
+    token, months = tokenize(reducer), weather.time.dt.month.values.astype("int8")
+    splits = np.cumsum(weather.chunksizes["time"])[:-1]
+    chunks = [
+        _Chunk(blocks, own, cache_entry(SERIES, token, [blocks]))
+        for blocks, own in zip(blocks_of(weather), np.split(months, splits), strict=True)
+    ]
+    blank = {str(n): np.full((1, *each.shape[1:]), np.nan, each.dtype) for n, each in empty.items()}
+    sample = reducer(blank, months[:1])
+    # Never the same name twice: a cluster would serve a changed file from its memory.
+    name = f"reduce-{uuid.uuid4().hex}"
+    shared = DataNode(f"weights-{uuid.uuid4().hex}", reducer)
+    tasks = [Task((name, n), chunk, TaskRef(shared.key)) for n, chunk in enumerate(chunks)]
+    graph = HighLevelGraph.from_collections(name, {each.key: each for each in (shared, *tasks)})
+    parts = [TaskRef(task.key) for task in tasks]
+    series = {
+        key: (each.dims, _joined(each, len(months), graph, parts), each.attrs)
+        for key, each in sample.items()
+    }
+    return xr.Dataset(series, {**sample.coords, "time": weather.time})
+
+
+def blocks_of(weather: xr.Dataset) -> list[dict[str, Block]]:
+    """For each chunk of time, what reads each variable."""
+    by_name = {}
+    for name, each in weather.items():
+        graph = dict(each.data.dask)
+        by_name[str(name)] = [graph[key].func for key in sorted(graph)]
+    return [dict(zip(by_name, each, strict=True)) for each in zip(*by_name.values(), strict=True)]
+
+
+def cache_entry(kind: str, options: object, chunks: list[dict[str, Block]]) -> Entry | None:
+    """Where to keep what is made from these blocks, unless their files cannot be told apart.
+
+    A block names each step that it takes from each file, so the key covers an accumulation's
+    last hour in the next month's file, and whether a step is preliminary.
+    """
+    if (cache := active_cache()) is None:
+        return None
+    blocks = [block for chunk in chunks for block in chunk.values()]
+    pieces = [piece for block in blocks for piece in (*block.pieces, *(block.earlier or ()))]
+    stamps = [cache.stamp(piece.layer.source.path) for piece in pieces]
+    return cache.entry(kind, options, blocks, stamps) if all(stamps) else None
+
+
+def _joined(
+    sample: xr.DataArray, steps: int, graph: HighLevelGraph, parts: list[TaskRef]
+) -> dask.array.Array:
+    """One series, whole in time, and split along its other dimensions if it is large."""
+    axis = sample.get_axis_num("time")
+    shape = (*sample.shape[:axis], steps, *sample.shape[axis + 1 :])
+    wanted = tuple(-1 if dim == "time" else "auto" for dim in sample.dims)
+    chunks = dask.array.core.normalize_chunks(wanted, shape, _SERIES_CHUNK, sample.dtype)
+    name = f"join-{uuid.uuid4().hex}"
+    keys = [(name, *index) for index in np.ndindex(*map(len, chunks))]
+    layer = {
+        key: Task(key, _join, sample.name, where, axis, *parts)
+        for key, where in zip(keys, dask.array.core.slices_from_chunks(chunks), strict=True)
+    }
+    layers = {**graph.layers, name: layer}
+    needs = {**graph.dependencies, name: set(graph.layers)}
+    meta = np.empty((0,) * len(shape), sample.dtype)
+    return dask.array.Array(HighLevelGraph(layers, needs), name, chunks, meta=meta)
+
+
+def _join(name: str, where: tuple[slice, ...], axis: int, *parts: Arrays) -> np.ndarray:
+    return np.concatenate([part[name][where] for part in parts], axis)
