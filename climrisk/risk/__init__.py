@@ -4,6 +4,7 @@ from climrisk.risk.assessment import assess
 from climrisk.risk.bootstrap import bootstrap_risk
 from climrisk.risk.calibration import calibrate
 from climrisk.risk.capacity import capacity_distribution
+from climrisk.risk.comparison import compare_climates
 from climrisk.risk.contributions import risk_contributions
 from climrisk.risk.coverage import check_coverage
 from climrisk.risk.reductions import reduce_shifts
@@ -21,6 +22,7 @@ __all__ = [
     "calibrate",
     "capacity_distribution",
     "check_coverage",
+    "compare_climates",
     "reduce_shifts",
     "risk_contributions",
     "summarise",

@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from climrisk.calendar import DAY, describe_seasons
-from climrisk.errors import ClimriskError, warn
+from climrisk.errors import ClimriskError, listing, warn
 
 _FLAGS = ["has_weather", "has_shifted_weather", "has_demand"]
 
@@ -16,7 +16,9 @@ def check_coverage(system: xr.Dataset) -> xr.Dataset:
     """
     flags = system[_FLAGS].compute()
     flags = flags.broadcast_like(system["season"]).broadcast_like(system["residual"])
-    has_weather, has_shifted, has_demand = xr.broadcast(*(flags[name] for name in _FLAGS))
+    is_case, has_weather, has_shifted, has_demand = xr.broadcast(
+        system.get("is_case", xr.DataArray(True)), *(flags[name] for name in _FLAGS)
+    )
     unshifted = has_weather & has_demand
     outrun = _seasons(unshifted & ~has_shifted)
     usable = _seasons(unshifted)
@@ -29,10 +31,10 @@ def check_coverage(system: xr.Dataset) -> xr.Dataset:
             f"Weather is whole in: {describe_seasons(_seasons(has_weather)) or 'none'}.\n"
             "Fill the gaps, or set 'calendar.season' to a period that the data cover."
         )
-    _warn_left_out(outrun, "the weather shifts reach a gap in the weather")
-    _warn_left_out(_seasons(~has_weather), "the weather has gaps")
+    _warn_left_out(unshifted & ~has_shifted, "the weather shifts reach a gap in the weather")
+    _warn_left_out(is_case & ~has_weather, "the weather has gaps")
     scope = " with empirical residuals" if system.sizes["residual"] > 1 else ""
-    _warn_left_out(_seasons(has_weather & ~has_demand), "demand has gaps or was not fitted", scope)
+    _warn_left_out(is_case & has_weather & ~has_demand, "demand has gaps or was not fitted", scope)
     return system.assign(system[_FLAGS].compute().data_vars)
 
 
@@ -41,10 +43,14 @@ def _seasons(flag: xr.DataArray) -> list[int]:
     return anywhere["season"].values[anywhere.values].tolist()
 
 
-def _warn_left_out(seasons: list[int], cause: str, scope: str = "") -> None:
-    if seasons:
-        subject = "Season {} is" if len(seasons) == 1 else "Seasons {} are"
-        warn(f"{subject.format(describe_seasons(seasons))} not assessed{scope}: {cause}.")
+def _warn_left_out(flag: xr.DataArray, cause: str, scope: str = "") -> None:
+    if not (seasons := _seasons(flag)):
+        return
+    by_climate = flag.any([dim for dim in flag.dims if dim != "climate"])
+    if not by_climate.all():
+        scope += f" in climate {listing(flag['climate'].values[by_climate.values])}"
+    subject = "Season {} is" if len(seasons) == 1 else "Seasons {} are"
+    warn(f"{subject.format(describe_seasons(seasons))} not assessed{scope}: {cause}.")
 
 
 def _outrun_error(system: xr.Dataset, outrun: list[int], rest: list[int]) -> ClimriskError:

@@ -11,7 +11,7 @@ from climrisk.risk.reductions import SHIFTS, all_alignments, metrics_in
 ROW_DIMS = list(CASE_DIMS)
 INTERVAL = (0.05, 0.95)
 
-_UNITS = {"lole_days": "days/season", "lole_hours": "hours/season", "eeu_mwh": "MWh/season"}
+UNITS = {"lole_days": "days/season", "lole_hours": "hours/season", "eeu_mwh": "MWh/season"}
 
 
 def summarise(cube: xr.Dataset) -> pd.DataFrame:
@@ -23,10 +23,10 @@ def summarise(cube: xr.Dataset) -> pd.DataFrame:
     `season_list` names them. What the cube cannot give is NaN.
     """
     tables = [
-        _rows(cube, name).reset_index().assign(metric=name, units=_UNITS[name])
+        _rows(cube, name).reset_index().assign(metric=name, units=UNITS[name])
         for name in metrics_in(cube)
     ]
-    table = _in_cube_order(pd.concat(tables).query("seasons > 0"), cube)
+    table = in_cube_order(pd.concat(tables).query("seasons > 0"), cube)
     columns = ["metric", "units", "hindcast", "all_weekdays", "low", "high", "seasons", "level_mw"]
     return table[[*ROW_DIMS, *columns, "season_list"]]
 
@@ -83,16 +83,17 @@ def season_table(
             table.reset_index(),
             mean.dropna(subset="value").reset_index().assign(season="mean"),
         ]
-        tables.append(pd.concat(both).assign(metric=name, units=_UNITS[name]))
+        tables.append(pd.concat(both).assign(metric=name, units=UNITS[name]))
     columns = ["metric", "units", "season", "value", "low", "high", "observed_wind"]
-    return _in_cube_order(pd.concat(tables), cube)[[*ROW_DIMS, *columns]]
+    return in_cube_order(pd.concat(tables), cube)[[*ROW_DIMS, *columns]]
 
 
-def _in_cube_order(table: pd.DataFrame, cube: xr.Dataset) -> pd.DataFrame:
+def in_cube_order(table: pd.DataFrame, cube: xr.Dataset) -> pd.DataFrame:
     def position(labels: pd.Series) -> np.ndarray:
         return cube.indexes[labels.name].get_indexer(labels)
 
-    return table.sort_values(ROW_DIMS, key=position, kind="stable", ignore_index=True)
+    dims = [dim for dim in ROW_DIMS if dim in table]
+    return table.sort_values(dims, key=position, kind="stable", ignore_index=True)
 
 
 def _at_zero_shift(values: xr.DataArray) -> xr.DataArray:

@@ -48,6 +48,7 @@ def build_system(
     profile: Literal["observed", "shifted_weekday"] = "observed",
     load_uncertainty: float = 0.0,
     wind: ModelledWind | None = None,
+    cases: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """Gather, lazily, all that `assess` and `calibrate` need. The variables inside are private.
 
@@ -67,6 +68,8 @@ def build_system(
         profile: Whether a day turned into another weekday keeps its hourly shape.
         load_uncertainty: The standard deviation of an error in all demand, as a fraction.
         wind: A distribution that stands in for some of the capacity factors.
+        cases: Which combinations of climate, member, season and residual exist. The rest are NaN,
+            and no gap is reported for them.
     """
     scenarios = scenarios or {"base": Scenario()}
     weekday_shift = labelled("weekday_shift", sorted({0, *weekday_shifts}))
@@ -108,6 +111,9 @@ def build_system(
     read = [*padded.values(), *(x for x in supply.values() if {*x.dims} & {*PADDED_DIMS})]
     for name, shifted in (("has_weather", False), ("has_shifted_weather", True)):
         system[name] = reduce(operator.and_, [frame.is_whole(x, shifted=shifted) for x in read])
+    if cases is not None:
+        system["is_case"] = cases.sel(season=frame.seasons, residual=residual)
+        system["has_demand"] = system["has_demand"] & system["is_case"]
     system.attrs = {"modelled": model is not None, "load_uncertainty": load_uncertainty}
     return system.assign_coords(residual=residual, weekday_shift=weekday_shift)
 

@@ -31,12 +31,15 @@ class ModelledWind:
 
     Give either `pooled`, the combined factors on `time` that any hour draws from, or a `model`
     of the combined factor from `fit_wind_model` with the unwarmed `te` to feed it.
+    `season_offset`, on `season`, is added to the model's logit. With it, a season that was not
+    fitted starts from the latest that was.
     """
 
     series: tuple[str, ...]
     pooled: xr.DataArray | None = None
     model: xr.Dataset | None = None
     te: xr.DataArray | None = None
+    season_offset: xr.DataArray | None = None
 
 
 def combined_factor(scenarios: Scenarios, factors: Mapping[str, xr.DataArray]) -> xr.DataArray:
@@ -86,6 +89,12 @@ def wind_variables(
     return variables | {"wind_mw": wind_mw}
 
 
+def season_levels(model: xr.Dataset, season: xr.DataArray, *, fill: bool) -> xr.DataArray:
+    """The season whose effect each takes: its own, or if not fitted, NaN or the latest."""
+    fitted = fitted_levels(model, "season")
+    return season.where(season.isin(fitted), max(fitted) if fill else np.nan)
+
+
 def predictor_of(row: xr.DataArray) -> xr.DataArray:
     return _ROW_PREDICTORS[0] + row * _ROW_SPACING
 
@@ -109,9 +118,12 @@ def _rows(wind: ModelledWind, frame: SeasonFrame, *, hourly: bool) -> xr.DataArr
     # Ten Fourier terms fitted to part of a year swing wildly outside it, where shifts reach.
     first_day, last_day = frame.date.min("day"), frame.date.max("day")
     time_of_year = time.clip(first_day - 12 * HOUR.to_numpy(), last_day + 1.5 * DAY.to_numpy())
-    season = time["season"].where(time["season"].isin(fitted_levels(wind.model, "season")))
+    season, offset = time["season"], wind.season_offset
+    season = season_levels(wind.model, season, fill=offset is not None)
     variables = {"te": te, "season": season, **time_variables(time, time_of_year)}
     predictor = predict(frame.with_refits_in_blocks(wind.model), variables)
+    if offset is not None:
+        predictor = predictor + offset.reindex(season=frame.seasons)
     return (predictor - _ROW_PREDICTORS[0]) / _ROW_SPACING
 
 

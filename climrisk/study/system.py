@@ -2,6 +2,7 @@
 
 import functools
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -10,6 +11,7 @@ from climrisk.calendar import describe_seasons
 from climrisk.errors import ClimriskError, warn
 from climrisk.models import formula_variables
 from climrisk.risk.series import daily_peak, is_hourly, on_dates
+from climrisk.study.climates.cases import cases_of
 from climrisk.study.state import Study
 from climrisk.study.variables import (
     capacity_factors,
@@ -29,12 +31,17 @@ def build_system(study: Study) -> None:
     moving = {name: each for name, each in variables.items() if moves_with_weather(study, name)}
     factors = capacity_factors(study)
     _warn_of_settings(study, factors)
+    observed = named_variables(study, names, observed=True) | capacity_factors(study, observed=True)
+    seasons, cases = _assessed_seasons(study, observed), None
+    if study.recipe.climates:
+        cases = cases_of(study, seasons)
+        seasons = cases["season"].values.tolist()
     study.build_system = functools.partial(
         risk.build_system,
         risk.capacity_distribution(study.fleet),
         study.demand["demand"],
         calendar=study.calendar,
-        seasons=_assessed_seasons(study, variables | factors),
+        seasons=seasons,
         scenarios=study.scenarios,
         capacity_factors=factors,
         model=study.model,
@@ -46,6 +53,7 @@ def build_system(study: Study) -> None:
         profile=options.profile,
         load_uncertainty=options.load_uncertainty,
         wind=study.wind,
+        cases=cases,
     )
     system = risk.check_coverage(study.build_system())
     if "te" in moving and "te_settled" in study.indices:
@@ -89,9 +97,10 @@ def _warn_of_settings(study: Study, factors: dict[str, xr.DataArray]) -> None:
 def _warn_of_unsettled_te(study: Study, system: xr.Dataset) -> None:
     daily = xr.Dataset(named_variables(study, ["te", "te_settled"])).compute()
     unsettled = daily["te"].notnull() & ~daily["te_settled"].astype(bool)
-    unsettled = unsettled.any([dim for dim in unsettled.dims if dim != "date"])
-    dates = daily.indexes["date"][unsettled.values]
-    in_use = pd.DatetimeIndex(system["date"].values.ravel()).intersection(dates)
+    unsettled = unsettled.reindex(date=np.unique(system["date"]), fill_value=False)
+    unsettled = unsettled.sel(date=system["date"]) & system.get("is_case", True)
+    is_used = unsettled.any([dim for dim in unsettled.dims if dim not in system["date"].dims])
+    in_use = pd.DatetimeIndex(np.unique(system["date"].where(is_used))).dropna()
     if len(in_use):
         warn(
             f"TE has not settled on {len(in_use)} of the days assessed, from {in_use[0]:%Y-%m-%d}:"

@@ -1,5 +1,6 @@
 """Find the series that a recipe names, among the weather's indices and the demand's columns."""
 
+import re
 from collections.abc import Iterable
 
 import pandas as pd
@@ -59,9 +60,9 @@ def named_variables(
     return found | {str(name): indices[name] for name in indices}
 
 
-def capacity_factors(study: Study) -> dict[str, xr.DataArray]:
+def capacity_factors(study: Study, *, observed: bool = False) -> dict[str, xr.DataArray]:
     """The series that the scenarios give capacity to."""
-    weather = local_weather(study)
+    weather = local_weather(study, observed=observed)
     factors = {}
     for label, scenario in study.recipe.scenarios.items():
         for name in scenario.renewables_mw:
@@ -82,6 +83,11 @@ def _check_factors(factors: dict[str, xr.DataArray]) -> None:
                 f"(0 to 1). If it is in percent, add 'units: {{{name}: percent}}' to its table; "
                 "if in MW, divide it by the installed capacity."
             )
+
+
+def is_wind(name: str) -> bool:
+    """Whether a series is wind speed or wind output, by its name."""
+    return re.search("wind(?!ow)|shore", name.lower()) is not None
 
 
 def moves_with_weather(study: Study, name: str) -> bool:

@@ -12,10 +12,11 @@ from climrisk.models.wind import fit_wind_model
 from climrisk.models.wind_checks import check_wind_assumptions, wind_residual_memory
 from climrisk.risk.series import daily_peak, is_hourly, on_dates
 from climrisk.risk.simulation import simulate_conditional_risk
-from climrisk.risk.wind import combined_factor, pooled_hours
+from climrisk.risk.wind import combined_factor
+from climrisk.study.climates.wind import pooled_wind, wind_to_fit, with_sequences
 from climrisk.study.indices.lookup import explain_absence, series_names
 from climrisk.study.state import Study
-from climrisk.study.variables import capacity_factors, local_weather, shared_dates
+from climrisk.study.variables import capacity_factors, is_wind, local_weather, shared_dates
 
 # In a store of results, "residual" is the cube's dimension.
 _STORED_NAMES = {name: f"logit_{name}" for name in ("observed", "fitted", "residual")}
@@ -32,18 +33,21 @@ def model_wind(study: Study) -> None:
         raise ClimriskError(
             f"The wind model needs {listing(series)} by the hour, like the rest of the weather."
         )
-    factor = combined_factor(study.scenarios, {name: factors[name] for name in series}).compute()
+    factor, observed = (
+        combined_factor(study.scenarios, {name: each[name] for name in series}).compute()
+        for each in (factors, capacity_factors(study, observed=True))
+    )
     _warn_of_wind_in_demand(study, series)
     if options.kind == "independent":
-        pooled = pooled_hours(factor, study.calendar, _fitted_seasons(study, [factor]))
+        pooled = pooled_wind(study, factor, _fitted_seasons(study, [observed]))
         study.wind = risk.ModelledWind(series=series, pooled=pooled)
         return
-    te = _unwarmed_te(study, factor)
+    te = _unwarmed_te(study, observed)
     model = fit_wind_model(
-        factor,
+        wind_to_fit(study, factor, observed),
         te.compute(),
         calendar=study.calendar,
-        seasons=_fitted_seasons(study, [factor.rename("wind"), te]),
+        seasons=_fitted_seasons(study, [observed.rename("wind"), te]),
         harmonics=options.harmonics,
         clip=options.clip,
     )
@@ -52,7 +56,8 @@ def model_wind(study: Study) -> None:
         warn(
             f"The wind model moved {share:.1%} of capacity factors to {options.clip:g} from 0 or 1."
         )
-    study.wind = risk.ModelledWind(series=series, model=model, te=te)
+    wind = risk.ModelledWind(series=series, model=model, te=te)
+    study.wind = with_sequences(study, wind, factor, clip=options.clip)
 
 
 def store_wind(study: Study) -> None:
@@ -90,9 +95,7 @@ def _series(named: list[str] | None, in_scenarios: list[str]) -> tuple[str, ...]
             f"'risk.wind_model.series' has '{name}', to which no scenario gives capacity. "
             f"{suggest(name, in_scenarios)}"
         )
-    series = named or [
-        name for name in in_scenarios if "wind" in name.lower() or "shore" in name.lower()
-    ]
+    series = named or list(filter(is_wind, in_scenarios))
     if not series:
         raise ClimriskError(
             "The wind model has no wind to model. Give a scenario 'renewables_mw', and name "
@@ -151,13 +154,13 @@ def _warn_of_wind_in_demand(study: Study, series: tuple[str, ...]) -> None:
 
 
 def _checks(study: Study) -> list[xr.Dataset]:
-    assert study.wind and study.wind.model is not None and study.wind.te is not None
+    assert study.wind and study.wind.model is not None
     days = study.calendar.days(study.system["season"].values)
     logit = study.wind.model["observed"].isel(climate=0, member=0, drop=True, missing_dims="ignore")
     factor = 1 / (1 + np.exp(-logit))
     series = {
         "demand": daily_peak(study.demand["demand"], study.calendar),
-        "te": on_dates(study.wind.te, study.calendar),
+        "te": on_dates(study.wind.model["te"], study.calendar),
         "wind": on_dates(factor, study.calendar),
     }
     daily = days.assign(

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from climrisk.errors import ClimriskError
-from climrisk.weather.humidity import _saturation as saturation_pressure
 from climrisk.weather.stamps import TIME_DIMS, along_time, resolution_of, time_dim
 
 MONTHS = xr.DataArray(np.arange(1, 13), coords={"month": np.arange(1, 13)})
@@ -31,6 +30,7 @@ TEMPERATURES = (
 HUMIDITIES = ("dew_point", "specific_humidity")
 
 _DEGREES_PER_CELSIUS = {"degC": 1.0, "K": 1.0, "degF": 1.8}
+_MAGNUS_SLOPE, _MAGNUS_DEGREES = 17.625, 243.04
 
 
 def change_temperature(
@@ -50,8 +50,7 @@ def change_temperature(
     changed = {}
     for name in temperatures_in(weather, also):
         series = weather[name]
-        degrees = _DEGREES_PER_CELSIUS.get(series.attrs.get("units", ""), 1.0)
-        changed[name] = series + degrees * on_stamps(change, series)
+        changed[name] = series + degrees_per_celsius(series) * on_stamps(change, series)
     for name in set(HUMIDITIES) & set(weather):
         changed[name] = _moistened(weather, name, on_stamps(change, weather[name]))
     return weather.assign(
@@ -74,6 +73,10 @@ def temperatures_in(weather: xr.Dataset, also: Collection[str] = ()) -> list[str
     series = [str(name) for name, each in weather.items() if set(each.dims) & set(TIME_DIMS)]
     found = [name for name in series if name not in HUMIDITIES and is_temperature(name)]
     return sorted(found, key=lambda name: (*TEMPERATURES, name.lower()).index(name.lower()))
+
+
+def degrees_per_celsius(series: xr.DataArray) -> float:
+    return _DEGREES_PER_CELSIUS.get(series.attrs.get("units", ""), 1.0)
 
 
 def on_stamps(change: xr.DataArray, series: xr.DataArray) -> xr.DataArray:
@@ -108,10 +111,15 @@ def _moistened(weather: xr.Dataset, name: str, change: xr.DataArray) -> xr.DataA
             f"'{name}' cannot be warmed with no 'temperature' at the same time step. "
             "Add that, or leave the humidity out."
         )
-    growth = saturation_pressure(air + change) / saturation_pressure(air)
+    log_growth = _magnus(air + change) - _magnus(air)
     if name == "dew_point":
-        # The Magnus formula, solved for temperature.
-        exponent = 17.625 * series / (series + 243.04) + xr.ufuncs.log(growth)
-        return 243.04 * exponent / (17.625 - exponent)
+        exponent = _magnus(series) + log_growth
+        return _MAGNUS_DEGREES * exponent / (_MAGNUS_SLOPE - exponent)
     # From q = 0.622 e / (p − 0.378 e), with e multiplied and p kept.
+    growth = xr.ufuncs.exp(log_growth)
     return series * growth / (1 + 0.378 / 0.622 * series * (1 - growth))
+
+
+def _magnus(celsius: xr.DataArray) -> xr.DataArray:
+    """The logarithm of the saturation pressure over that at 0 degC, as in `relative_humidity`."""
+    return _MAGNUS_SLOPE * celsius / (celsius + _MAGNUS_DEGREES)

@@ -1,6 +1,7 @@
 """Lay the climates' series side by side, on `climate` and `member`."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,22 @@ from climrisk.study.weather.grid import MISSING_SHARE
 from climrisk.weather.stamps import TIME_DIMS, along_time, time_dim
 
 NO_MEMBER = "none"
+
 _FREQUENCIES = {"hourly": HOUR, "daily": DAY, "monthly": "MS"}
+_LONG_NAMES = {
+    "has_member": "the climate has this member",
+    "first_season": "first season of a projection's own sequence",
+    "last_season": "last season of a projection's own sequence",
+}
+
+
+@dataclass(frozen=True)
+class Climate:
+    weather: xr.Dataset
+    members: list[str]
+    seasons: xr.Dataset = field(
+        default_factory=lambda: xr.Dataset({"first_season": np.nan, "last_season": np.nan})
+    )
 
 
 def weather_series(weather: xr.Dataset) -> list[str]:
@@ -20,57 +36,53 @@ def weather_series(weather: xr.Dataset) -> list[str]:
     return [name for name in series_names(weather) if MISSING_SHARE not in name]
 
 
-def members_of(weather: xr.Dataset) -> list[str]:
-    return (
-        [str(each) for each in weather["member"].values]
-        if "member" in weather.dims
-        else [NO_MEMBER]
-    )
+def members_of(weather: xr.Dataset | xr.DataArray) -> list[str]:
+    return [str(each) for each in weather.indexes.get("member", [NO_MEMBER])]
 
 
-def stack_climates(
-    climates: Mapping[str, xr.Dataset], observed: xr.Dataset, members: Mapping[str, list[str]]
-) -> xr.Dataset:
-    """Every series on `climate` and `member`, lazily. NaN where a climate lacks a member or step."""
+def stack_climates(climates: Mapping[str, Climate], observed: xr.Dataset) -> xr.Dataset:
+    """Every series on `climate` and `member`, lazily. It is NaN where a climate lacks a member."""
     labels = xr.DataArray(list(climates), dims="climate", attrs={"long_name": "climate"})
-    every_member = list(dict.fromkeys(each for own in members.values() for each in own))
+    members = list(dict.fromkeys(name for each in climates.values() for name in each.members))
     axes = {
-        dim: _spanning([each.indexes[dim] for each in climates.values() if dim in each.dims], dim)
+        dim: _spanning([each.weather.indexes[dim] for each in climates.values()], dim)
         for dim in TIME_DIMS
         if dim in observed.dims
     }
-    stacked = {}
-    for name in weather_series(observed):
+
+    def side_by_side(parts: list[xr.DataArray]) -> xr.DataArray:
+        owned = zip(parts, climates.values(), strict=True)
         parts = [
-            _by_member(_on_axis(weather[name], axes), members[label], every_member)
-            for label, weather in climates.items()
+            _by_member(part, climate.members).reindex(member=members) for part, climate in owned
         ]
-        series = xr.concat(parts, labels, join="exact", coords="minimal", compat="override")
-        series = series.transpose("climate", "member", ...)
-        blocks = dict.fromkeys(series.dims, "auto") | {time_dim(series): -1}
-        stacked[name] = series.chunk(blocks).assign_attrs(observed[name].attrs)
-    for name in series_names(observed):
-        if name not in stacked and "member" not in observed[name].dims:
-            stacked[name] = _on_axis(observed[name], axes)
-    fixed = {name: each for name, each in observed.items() if name not in series_names(observed)}
-    return xr.Dataset(stacked | fixed, attrs=observed.attrs)
+        stacked = xr.concat(parts, labels, join="exact", coords="minimal", compat="override")
+        return stacked.transpose("climate", "member", ...)
 
-
-def member_flags(members: Mapping[str, list[str]]) -> xr.DataArray:
-    every_member = list(dict.fromkeys(each for own in members.values() for each in own))
-    return xr.DataArray(
-        [np.isin(every_member, own) for own in members.values()],
-        coords={"climate": list(members), "member": every_member},
-        attrs={"units": "1", "long_name": "the climate has this member"},
-    )
+    variables = {}
+    for name, series in observed.items():
+        if name in weather_series(observed):
+            parts = [_on_axis(each.weather[name], axes) for each in climates.values()]
+            stacked = side_by_side(parts).drop_attrs(deep=False).assign_attrs(series.attrs)
+            blocks = dict.fromkeys(stacked.dims, "auto") | {time_dim(series): -1}
+            variables[name] = stacked.chunk(blocks)
+        elif "member" not in series.dims:
+            variables[name] = _on_axis(series, axes) if name in series_names(observed) else series
+    facts = {"has_member": side_by_side([xr.DataArray(1.0)] * len(climates)).notnull()}
+    if any("member" in each.seasons.dims for each in climates.values()):
+        for end in ("first_season", "last_season"):
+            facts[end] = side_by_side([each.seasons[end] for each in climates.values()])
+    for fact, values in facts.items():
+        variables[fact] = values.assign_attrs(units="1", long_name=_LONG_NAMES[fact])
+    weather = xr.Dataset(variables, attrs=observed.attrs)
+    weather["member"].attrs["long_name"] = "climate model or ensemble member"
+    return weather
 
 
 def _spanning(indexes: list[pd.Index], dim: str) -> pd.DatetimeIndex:
     first, last = min(each[0] for each in indexes), max(each[-1] for each in indexes)
-    longest = max(indexes, key=len)
-    if (first, last) == (longest[0], longest[-1]):
-        return longest
-    step = _FREQUENCIES[resolution(longest)]
+    if all(each.equals(indexes[0]) for each in indexes):
+        return indexes[0]
+    step = _FREQUENCIES[resolution(max(indexes, key=len))]
     return pd.date_range(first, last, freq=step, unit="ns", name=dim)
 
 
@@ -79,18 +91,18 @@ def _on_axis(series: xr.DataArray, axes: Mapping[str, pd.DatetimeIndex]) -> xr.D
     axis, series = axes[dim], series.chunk({dim: -1})
     if len(axis) == series.sizes[dim]:
         return series
-    start = axis.get_loc(series.indexes[dim][0])
-    margins = (start, len(axis) - start - series.sizes[dim])
-    return along_time(_padded, series, onto=axis.rename("step"), margins=margins).rename(step=dim)
+    places = axis.get_indexer(series.indexes[dim])
+    spread = along_time(_spread, series, onto=axis.rename("step"), places=places, size=len(axis))
+    return spread.rename(step=dim)
 
 
-def _padded(values: np.ndarray, *, margins: tuple[int, int]) -> np.ndarray:
-    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [margins], constant_values=np.nan)
+def _spread(values: np.ndarray, *, places: np.ndarray, size: int) -> np.ndarray:
+    spread = np.full((*values.shape[:-1], size), np.nan)
+    spread[..., places] = values
+    return spread
 
 
-def _by_member(series: xr.DataArray, own: list[str], every_member: list[str]) -> xr.DataArray:
-    if "member" in series.dims:
-        series = series.assign_coords(member=[str(each) for each in series["member"].values])
-    else:
-        series = series.expand_dims(member=own)
-    return series.reindex(member=every_member)
+def _by_member(values: xr.DataArray, members: list[str]) -> xr.DataArray:
+    if "member" in values.dims:
+        return values.assign_coords(member=members_of(values))
+    return values.expand_dims(member=members)

@@ -1,17 +1,20 @@
 """The recipe's `climates` section."""
 
 import calendar
-from typing import Annotated, Any
+import os
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from climrisk.errors import listing, suggest
-from climrisk.study.recipe.base import Section
-from climrisk.study.recipe.tables import Texts
+from climrisk.study.recipe.base import Files, Section, Years
+from climrisk.study.recipe.tables import TableSource, Texts
+from climrisk.study.recipe.weather import PopulationSource, RegionSource
 
 LARGEST_CHANGE = 20.0
 """In degC. More than this is an absolute temperature, not a change."""
 
+_SHARED_KEYS = ("future", "global_mean")
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -81,18 +84,131 @@ ByMonth = Annotated[
 ]
 
 
+class GlobalMeanSource(TableSource):
+    """A model's global mean temperature by year or month: one column, or one for each member."""
+
+    preindustrial: Years = Years.model_validate({"from": 1850, "to": 1900})
+    """The years that warming is measured from."""
+    is_warming: bool = False
+    """The table holds warming above the pre-industrial climate already."""
+
+
+class ModelSection(Section):
+    """One climate model's files. A bare path stands for {grid: path}."""
+
+    grid: Files
+    future: Years | None = None
+    """This model's own window, such as its published years at a warming level."""
+    global_mean: GlobalMeanSource | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_paths(cls, given: Any) -> Any:
+        return {"grid": given} if isinstance(given, str | os.PathLike | list | tuple) else given
+
+
+class ProjectionSection(Section):
+    """Climate model output, and how it changes the weather."""
+
+    grid: Files | None = None
+    """One model's files, with any number of members."""
+    models: dict[str, ModelSection] = {}
+    """Several models, by name."""
+    method: Literal["mean", "quantile", "sequence"] = "mean"
+    """Change the observed weather by monthly means or by quantile, or use the model's own."""
+    baseline: Years | None = None
+    """The calendar years in which the model stands for the observed climate."""
+    future: Years | None = None
+    """The calendar years to assess."""
+    warming_level: float | None = Field(None, gt=0, le=10)
+    """In place of `future`: global warming above the pre-industrial climate, in degC."""
+    window_years: int = Field(20, ge=1, le=100)
+    """The length of the window at a warming level."""
+    global_mean: GlobalMeanSource | None = None
+    anomaly: bool = False
+    """The files hold anomalies. With no `baseline`, they are the change."""
+    population: PopulationSource | None = None
+    """In place of the weather's own weights, which a table does not have."""
+    region: RegionSource | None = None
+
+    @property
+    def sources(self) -> dict[str, ModelSection]:
+        """Each model with the shared keys filled in. A lone `grid` has the name ""."""
+        models = self.models or {"": ModelSection.model_construct(grid=self.grid)}
+        return {
+            name: model.model_copy(
+                update={key: getattr(model, key) or getattr(self, key) for key in _SHARED_KEYS}
+            )
+            for name, model in models.items()
+        }
+
+    @model_validator(mode="after")
+    def _has_files_and_windows(self) -> Self:
+        if bool(self.grid) == bool(self.models):
+            raise ValueError("give either 'grid', for one model, or 'models'.")
+        if not self.baseline and not (self.anomaly and self.method == "mean"):
+            raise ValueError(
+                "a change is measured from a 'baseline'. Add it. Only the mean of anomalies "
+                "('anomaly: true') needs none."
+            )
+        if self.future and self.warming_level:
+            raise ValueError("'future' and 'warming_level' both choose the years. Keep one.")
+        for name, model in self.sources.items():
+            if model.global_mean and not self.warming_level:
+                raise ValueError("'global_mean' finds the years of a 'warming_level'. Add that.")
+            if not model.future and not model.global_mean:
+                raise ValueError(
+                    f"nothing gives the years to assess{name and f' in {name}'}. Add 'future', or "
+                    "a 'warming_level' with the model's 'global_mean' temperature."
+                )
+        return self
+
+
 class ClimateSection(Section):
-    """The weather as observed, or changed."""
+    """The weather as observed, or changed. Changes of several kinds add up."""
 
     temperature_change: Annotated[ByMonth, AfterValidator(_is_a_change)] | None = None
     """Degrees added: one number, twelve, or a mapping such as {djf: 2.5, other: 2}."""
+    wind_speed_scale: Annotated[ByMonth, AfterValidator(_is_a_scale)] | None = None
+    """What wind speeds are multiplied by, before the power curve. It may be by month too."""
+    detrend_to: int | None = Field(None, ge=1700, le=2250)
+    """Move the record to this year's climate, by removing the trend in its temperature."""
+    trend_degree: int = Field(1, ge=1, le=3)
+    """The degree of the trend's polynomial."""
+    projection: ProjectionSection | None = None
+    hold: Texts = []
+    """Series that stay as observed. "wind" and "temperature" stand for all of their kind."""
     temperatures: Texts = []
     """Columns that are temperatures, though neither their names nor their units say so."""
 
     @property
+    def is_sequence(self) -> bool:
+        return self.projection is not None and self.projection.method == "sequence"
+
+    @property
+    def scales_wind(self) -> bool:
+        return any(scale != 1 for scale in self.wind_speed_scale or ())
+
+    @property
     def changes_temperature(self) -> bool:
-        return any(self.temperature_change or ())
+        is_projected = self.projection and "temperature" not in self.hold
+        return bool(any(self.temperature_change or ()) or self.detrend_to or is_projected)
 
     @property
     def is_observed(self) -> bool:
-        return not self.changes_temperature
+        return not (self.changes_temperature or self.scales_wind or self.projection)
+
+    @model_validator(mode="after")
+    def _keys_go_together(self) -> Self:
+        if self.trend_degree > 1 and not self.detrend_to:
+            raise ValueError("'trend_degree' goes with 'detrend_to'. Add that year.")
+        if self.is_sequence and (self.temperature_change or self.scales_wind or self.detrend_to):
+            raise ValueError(
+                "a projection's sequence replaces the observed weather, so it takes no other "
+                "change. Make that a climate of its own."
+            )
+        if "temperature" in self.hold and self.changes_temperature:
+            raise ValueError("temperature is both changed and held. Drop one of the two.")
+        if "wind" in self.hold and self.scales_wind:
+            raise ValueError("wind is both scaled and held. Drop one of the two.")
+        return self

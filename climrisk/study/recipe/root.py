@@ -11,6 +11,7 @@ from climrisk.study.recipe.demand import DemandSection
 from climrisk.study.recipe.indices import IndicesSection
 from climrisk.study.recipe.monthly import MonthlyDemandSection
 from climrisk.study.recipe.risk import RiskSection, ScenarioSection
+from climrisk.study.recipe.sweeps import expand_sweeps
 from climrisk.study.recipe.tables import TableSource
 from climrisk.study.recipe.weather import WeatherSource
 
@@ -33,10 +34,12 @@ class Recipe(Section):
     monthly_demand: MonthlyDemandSection | None = None
     fleet: TableSource | None = None
     """A table of generating units."""
-    scenarios: dict[str, ScenarioSection] = Field({"base": ScenarioSection()}, min_length=1)
-    """The power systems to assess, by name."""
-    climates: dict[str, ClimateSection] = {}
-    """The climates to assess, by name. Levels are calibrated on the first."""
+    scenarios: Annotated[dict[str, ScenarioSection], BeforeValidator(expand_sweeps)] = Field(
+        {"base": ScenarioSection()}, min_length=1
+    )
+    """The power systems to assess, by name. One with a `sweep` stands for several."""
+    climates: Annotated[dict[str, ClimateSection], BeforeValidator(expand_sweeps)] = {}
+    """The climates to assess, likewise. Levels are calibrated on the first."""
     risk: RiskSection = RiskSection()
 
     @model_validator(mode="after")
@@ -46,7 +49,7 @@ class Recipe(Section):
         for key in ("scenarios", "risk"):
             if key in self.model_fields_set and not self.fleet:
                 raise ValueError(f"'{key}' needs a fleet to assess. Add 'fleet'.")
-        if self.climates and not self.weather:
+        if self.climates and not (self.weather or (self.demand and self.demand.columns)):
             raise ValueError("'climates' change the weather, and there is none. Add 'weather'.")
         if not (self.weather or self.demand or self.monthly_demand):
             raise ValueError("there is nothing to do. Add 'weather' or 'demand'.")
@@ -62,6 +65,22 @@ class Recipe(Section):
                     f"\nAdd 'risk.calibrate', or give the scenario 'pivot: {{{slopes[0]}: ...}}' "
                     "or 'level_mw'."
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _sequences_have_residuals(self) -> Self:
+        sequences = [name for name, climate in self.climates.items() if climate.is_sequence]
+        if not (sequences and self.fleet):
+            return self
+        cause = f"climate '{sequences[0]}' has its own weather, with no observed demand to match"
+        if "stochastic" not in self.risk.residuals:
+            raise ValueError(f"{cause}. Add 'stochastic' to 'risk.residuals'.")
+        is_first = sequences[0] == next(iter(self.climates))
+        if is_first and self.risk.calibrate and "empirical" in self.risk.residuals:
+            raise ValueError(
+                f"{cause}, so empirical residuals cannot be calibrated on it. Put another climate "
+                "first, or keep only stochastic residuals."
+            )
         return self
 
     @model_validator(mode="after")

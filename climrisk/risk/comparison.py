@@ -1,0 +1,189 @@
+"""How risk changes with the climate, and how much the change depends on what."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from climrisk.risk.assessment import METRICS
+from climrisk.risk.reductions import SHIFTS, metrics_in
+from climrisk.risk.summary import INTERVAL, UNITS, in_cube_order
+
+FACTORS = ("season", "member", "alignment", "interaction")
+
+_MEANINGS = {
+    "": "mean over the seasons compared",
+    "_reference": "first climate's mean over the seasons compared",
+    "_change": "change against the first climate",
+    "_change_mean": "mean change over members",
+    "_change_sd": "standard deviation of the change over members",
+    "_change_min": "least change of any member",
+    "_change_max": "greatest change of any member",
+    "_change_low": "5% bootstrap bound of the mean change",
+    "_change_high": "95% bootstrap bound of the mean change",
+}
+_RATIOS = {
+    "_relative_change": "mean change as a share of the first climate's risk",
+    "_variance_share": "share of the variance",
+    "_change_variance_share": "share of the variance of the change",
+}
+_ROW_DIMS = ["scenario", "climate", "residual"]
+
+
+def compare_climates(cube: xr.Dataset, *, own_seasons: Collection[str] = ()) -> xr.Dataset:
+    """Each metric of a cube against its first climate, lazily.
+
+    For `lole_days`, and likewise the others, at zero shift:
+
+    - `lole_days`, `*_reference` and their difference `*_change`, for each member: means over the
+      `seasons` that both climates have. The reference is the first climate's member of the same
+      name, or else the mean of its members. Climates that share no season, and those named in
+      `own_seasons` (a model's 1990 is not the observed 1990), are each averaged over their own.
+    - `*_change_mean`, `*_change_sd` (n − 1), `*_change_min` and `*_change_max` over the `members`,
+      and `*_relative_change`: the mean change over the mean reference.
+    - `*_change_low` and `*_change_high`, which bound 90% of the cube's bootstrap, if it has one.
+
+    `*_variance_share` and `*_change_variance_share` split the variance over all seasons, members
+    and alignments (pairs of shifts) along `factor`. A factor's share is the variance of the means
+    at each of its values, over the total, and "interaction" is the rest. In `own_seasons`, members
+    share no weather, so all variance between one member's seasons counts as "season". Shares are
+    NaN where nothing varies.
+    """
+    is_own = cube["climate"].isin(list(own_seasons))
+    compared = xr.Dataset()
+    for name in metrics_in(cube):
+        bootstrap = cube.get(f"{name}_bootstrap")
+        for suffix, values in _compare(cube[name], bootstrap, is_own).items():
+            if suffix in ("seasons", "members"):
+                attrs = {"units": "1", "long_name": f"{suffix} compared"}
+                compared[suffix] = values.drop_attrs(deep=False).assign_attrs(attrs)
+                continue
+            compared[name + suffix] = values.drop_attrs(deep=False).assign_attrs(
+                units="1" if suffix in _RATIOS else METRICS[name]["units"],
+                long_name=f"{METRICS[name]['long_name']}: {(_MEANINGS | _RATIOS)[suffix]}",
+            )
+    factor = xr.DataArray(list(FACTORS), dims="factor", attrs={"long_name": "source of variance"})
+    compared = compared.assign_coords(factor=factor).transpose("scenario", "climate", "member", ...)
+    return compared.assign_attrs(reference_climate=str(cube["climate"].values[0]))
+
+
+def comparison_table(compared: xr.Dataset) -> pd.DataFrame:
+    """A row for each scenario, climate, residual kind and metric, with members averaged."""
+    compared, tables = compared.compute(), []
+    for name in metrics_in(compared):
+        rows = xr.Dataset(
+            {
+                "members": compared["members"],
+                "seasons": compared["seasons"].max("member"),
+                "reference": _mean(compared[f"{name}_reference"], "member"),
+                "value": _mean(compared[name], "member"),
+                "change": compared[f"{name}_change_mean"],
+                "relative_change": compared[f"{name}_relative_change"],
+            }
+        )
+        for column in ("sd", "min", "max", "low", "high"):
+            rows[f"change_{column}"] = compared.get(f"{name}_change_{column}", np.nan)
+        for factor in FACTORS:
+            rows[f"{factor}_share"] = compared[f"{name}_change_variance_share"].sel(factor=factor)
+        table = rows.reset_coords(drop=True).to_dataframe(_ROW_DIMS).query("members > 0")
+        table.insert(0, "units", UNITS[name])
+        table.insert(0, "metric", name)
+        tables.append(table.reset_index())
+    return in_cube_order(pd.concat(tables), compared)
+
+
+def _compare(
+    risk: xr.DataArray, bootstrap: xr.DataArray | None, is_own: xr.DataArray
+) -> dict[str, xr.DataArray]:
+    risk = risk.where(risk.notnull().all(SHIFTS))
+    reference = _reference(risk)
+    has_own, has_reference = (_unshifted(each).notnull() for each in (risk, reference))
+    is_first = risk["climate"] == risk["climate"].values[0]
+    is_paired = is_first | ~(is_own | is_own.values[0])
+    is_paired = is_paired & (has_own & has_reference).any("season")
+    ours = has_own & (has_reference | ~is_paired) & has_reference.any("season")
+    theirs = has_reference & (has_own | ~is_paired) & has_own.any("season")
+
+    value = _mean(_unshifted(risk).where(ours), "season")
+    base = _mean(_unshifted(reference).where(theirs), "season")
+    change = value - base
+    members, mean, mean_base = (
+        change.count("member"),
+        _mean(change, "member"),
+        _mean(base, "member"),
+    )
+    squares = ((change - mean) ** 2).sum("member")
+    by_season = risk.where(ours) - reference.where(is_paired, _mean(reference, "season"))
+    found = {
+        "": value,
+        "_reference": base,
+        "_change": change,
+        "_change_mean": mean,
+        "_change_sd": (squares / (members - 1).where(members > 1)) ** 0.5,
+        "_change_min": change.fillna(np.inf).min("member").where(members > 0),
+        "_change_max": change.fillna(-np.inf).max("member").where(members > 0),
+        "_relative_change": mean / mean_base.where(mean_base > 0),
+        "_variance_share": _variance_shares(risk, is_own),
+        "_change_variance_share": _variance_shares(by_season, is_own),
+        "seasons": ours.sum("season"),
+        "members": members,
+    }
+    if bootstrap is not None:
+        drawn = _unshifted(bootstrap.isel(source=-1, drop=True))
+        changes = _mean(drawn.where(ours), "season") - _mean(
+            _reference(drawn).where(theirs), "season"
+        )
+        bounds = _mean(changes, "member").quantile(INTERVAL, "replicate", skipna=False)
+        found["_change_low"], found["_change_high"] = bounds.drop_vars("quantile")
+    return found
+
+
+def _reference(risk: xr.DataArray) -> xr.DataArray:
+    first = risk.isel(climate=0, drop=True)
+    return first.where(first.notnull().any("season"), _mean(first, "member"))
+
+
+def _unshifted(values: xr.DataArray) -> xr.DataArray:
+    return values.sel(dict.fromkeys(SHIFTS, 0), drop=True)
+
+
+def _mean(values: xr.DataArray, dim: str) -> xr.DataArray:
+    """The mean of what is there, without NumPy's warning where nothing is."""
+    count = values.count(dim)
+    return values.sum(dim) / count.where(count > 0)
+
+
+def _variance_shares(values: xr.DataArray, is_nested: xr.DataArray) -> xr.DataArray:
+    return xr.apply_ufunc(
+        _shares,
+        values,
+        is_nested,
+        input_core_dims=[["member", "season", *SHIFTS], []],
+        output_core_dims=[["factor"]],
+        vectorize=True,
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {"factor": len(FACTORS)}, "allow_rechunk": True},
+    )
+
+
+def _shares(values: np.ndarray, is_nested: bool) -> np.ndarray:
+    table = _balanced(values.reshape(*values.shape[:2], -1), is_nested)
+    # Values that differ only by rounding have no variance to share out.
+    if not table.size or np.ptp(table) <= 1e-12 * abs(table).max():
+        return np.full(len(FACTORS), np.nan)
+    member, alignment = table.mean(axis=(1, 2)).var(), table.mean(axis=(0, 1)).var()
+    season = table.mean(axis=2).var() - member if is_nested else table.mean(axis=(0, 2)).var()
+    shares = np.array([season, member, alignment]) / table.var()
+    return np.append(shares, 1 - shares.sum()).round(12).clip(min=0)
+
+
+def _balanced(values: np.ndarray, is_nested: bool) -> np.ndarray:
+    """(member, season, alignment) with no holes: the seasons that all members have, or as many."""
+    is_whole = ~np.isnan(values).any(axis=2)
+    values, is_whole = values[is_whole.any(axis=1)], is_whole[is_whole.any(axis=1)]
+    if not (is_nested and values.size):
+        return values[:, is_whole.all(axis=0)]
+    count = is_whole.sum(axis=1).min()
+    return np.stack([each[whole][:count] for each, whole in zip(values, is_whole, strict=True)])

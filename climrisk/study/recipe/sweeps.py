@@ -1,0 +1,54 @@
+"""An entry with a `sweep` stands for one named entry for each combination of its values."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+_MOST_ENTRIES = 1000
+
+Keys = tuple[str, ...]
+
+
+def expand_sweeps(given: Any) -> Any:
+    """{warm: {sweep: {temperature_change: [1, 2]}}} gives "warm temperature_change=1" and so on."""
+    if not isinstance(given, dict):
+        return given
+    entries: dict[Any, Any] = {}
+    for name, entry in given.items():
+        is_sweep = isinstance(entry, dict) and "sweep" in entry
+        for label, each in _swept(name, entry) if is_sweep else [(name, entry)]:
+            if label in entries:
+                raise ValueError(f"'{label}' occurs twice. Drop the repeat from its sweep.")
+            entries[label] = each
+    return entries
+
+
+def _swept(name: str, entry: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    axes = dict(_lists(entry["sweep"], (), name))
+    if (count := math.prod(map(len, axes.values()))) > _MOST_ENTRIES:
+        raise ValueError(f"'{name}' sweeps {count:,} cases. Keep it to {_MOST_ENTRIES:,}.")
+    for values in itertools.product(*axes.values()):
+        case, words = {key: each for key, each in entry.items() if key != "sweep"}, [str(name)]
+        for keys, value in zip(axes, values, strict=True):
+            case = _with_value(case, keys, value)
+            words.append(f"{keys[-1]}={value:.12g}")
+        yield " ".join(words), case
+
+
+def _lists(node: Any, keys: Keys, name: str) -> Iterator[tuple[Keys, list[float]]]:
+    if isinstance(node, dict) and node:
+        for key, child in node.items():
+            yield from _lists(child, (*keys, key), name)
+    elif keys and node and isinstance(node, list) and all(type(x) in (int, float) for x in node):
+        yield keys, node
+    else:
+        raise ValueError(
+            f"'{'.'.join(map(str, (name, 'sweep', *keys)))}' needs keys that each end in a list of "
+            "numbers, as in sweep: {renewables_mw: {offshore: [10000, 20000]}}."
+        )
+
+
+def _with_value(entry: Any, keys: Keys, value: float) -> dict[str, Any]:
+    entry, (key, *deeper) = entry if isinstance(entry, dict) else {}, keys
+    return entry | {key: _with_value(entry.get(key), tuple(deeper), value) if deeper else value}
