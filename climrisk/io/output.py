@@ -11,7 +11,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 from climrisk.errors import ClimriskError
 from climrisk.io import folders
@@ -74,11 +74,9 @@ def staged_output(out: Path, *, expected: Iterable[str]) -> Iterator[str]:
 
     `expected` names what will be written, so that a clash is found before any work is done.
     """
-    folder, run = output_folder(out), uuid.uuid4().hex
+    folder, run = _writable_folder(out), uuid.uuid4().hex
     # Unique, because the workers of a run that was killed may still be writing.
     staging = f"{folder}/{_RUNS}/{run}"
-    if folder.startswith(("http://", "https://")):
-        raise ClimriskError(f"{folder}: results cannot be written to a web address. Name a folder.")
     is_new = not is_url(folder) and not os.path.exists(folder)
     with _writing(folder), sole_writer(f"{folder}/{_WORK}", place=folder) as confirm_lock:
         _settle(folder)
@@ -93,6 +91,40 @@ def staged_output(out: Path, *, expected: Iterable[str]) -> Iterator[str]:
                 _abandon(folder, run, is_new=is_new)
             raise
         _settle(folder)
+
+
+def replace_result(out: Path, name: str, content: bytes, *, run: str | None = None) -> None:
+    """Replace one file among finished results, or add it, and leave the others as they are.
+
+    `run`, from `committed`, is the run that the content describes. No other's results take it.
+    """
+    folder = _writable_folder(out)
+    with _writing(folder):
+        if not entries_in(folder):
+            raise ClimriskError(f"{folder}: no results here. Name the --out folder of a run.")
+    with _writing(folder), sole_writer(f"{folder}/{_WORK}", place=folder) as confirm_lock:
+        _settle(folder)
+        written = _manifest(folder, _WRITTEN)
+        if run not in (None, written.run):
+            raise ClimriskError(f"{folder}: another run has replaced these results. Try again.")
+        _check_replaceable(folder, [name])
+        confirm_lock()
+
+        def record(*signatures: str) -> None:
+            files = written.files | {name: " ".join(signatures)}
+            _save(replace(written, files=files), f"{folder}/{_WRITTEN}")
+
+        # Whichever of the two a crash leaves is known as ours.
+        record(_signature(f"{folder}/{name}"), _digest(content))
+        write_whole(f"{folder}/{name}", content)
+        record(_digest(content))
+
+
+def _writable_folder(out: Path) -> str:
+    folder = output_folder(out)
+    if folder.startswith(("http://", "https://")):
+        raise ClimriskError(f"{folder}: results cannot be written to a web address. Name a folder.")
+    return folder
 
 
 @contextlib.contextmanager
@@ -129,7 +161,7 @@ def _commit(folder: str, run: str) -> None:
         {name: _signature(f"{staging}/{name}") for name in names},
         [name for name in earlier if _is_as_written(folder, name, earlier)],
     )
-    write_whole(f"{folder}/{_PENDING}", json.dumps(asdict(manifest)).encode())
+    _save(manifest, f"{folder}/{_PENDING}")
 
 
 def _settle(folder: str) -> None:
@@ -142,7 +174,7 @@ def _settle(folder: str) -> None:
 
 def _rename_into_place(folder: str, pending: Manifest) -> None:
     staging, earlier = f"{folder}/{_RUNS}/{pending.run}", _manifest(folder, _WRITTEN)
-    if earlier.run:
+    if earlier != Manifest():
         # A user may have edited one since a run was killed here.
         for name in [n for n in pending.replaces if _is_as_written(folder, n, earlier.files)]:
             os.rename(f"{folder}/{name}", f"{staging}/.replaced-{name}")
@@ -160,7 +192,7 @@ def _copy_into_place(folder: str, pending: Manifest) -> None:
         folders.remove(f"{folder}/{name}")
     for name in pending.files:
         folders.copy_objects(f"{folder}/{_RUNS}/{pending.run}/{name}", f"{folder}/{name}")
-    write_whole(f"{folder}/{_WRITTEN}", json.dumps(asdict(pending)).encode())
+    _save(pending, f"{folder}/{_WRITTEN}")
     folders.remove(f"{folder}/{_PENDING}")
 
 
@@ -197,14 +229,22 @@ def _manifest(folder: str, name: str) -> Manifest:
     return manifest
 
 
+def _save(manifest: Manifest, path: str) -> None:
+    write_whole(path, json.dumps(asdict(manifest)).encode())
+
+
 def _is_as_written(folder: str, name: str, written: dict[str, str]) -> bool:
     path = f"{folder}/{name}"
     is_plain = folders.exists(path) and not os.path.islink(path)
-    return is_plain and written.get(name) == _signature(path)
+    return is_plain and _signature(path) in written.get(name, "").split()
 
 
 def _signature(path: str) -> str:
     """A digest of a file's content, or of a store's metadata and what it holds."""
     names = sorted(name for name in entries_in(path) if not name.startswith("."))
     content = read_if_there(f"{path}/zarr.json" if names or os.path.isdir(path) else path)
-    return hashlib.sha256((content or b"") + "\n".join(names).encode()).hexdigest()
+    return _digest((content or b"") + "\n".join(names).encode())
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -10,7 +10,8 @@ import pytest
 import xarray as xr
 
 from climrisk import ClimriskError, open_results
-from climrisk.io.output import staged_output
+from climrisk.io import output
+from climrisk.io.output import committed, replace_result, staged_output
 from climrisk.io.paths import without_secrets
 from climrisk.io.stores import add_attributes, write_store, write_table
 
@@ -103,6 +104,56 @@ def test_a_reader_never_takes_one_store_from_each_of_two_runs(tmp_path):
     write(tmp_path, 2)
     with pytest.raises(ClimriskError, match="replaced"):
         results["models"]
+
+
+def test_one_result_is_replaced_alone_and_stays_climrisks(tmp_path):
+    write(tmp_path, 1)
+    results = open_results(tmp_path)
+    for page in (b"first", b"second"):
+        replace_result(tmp_path, "report.html", page)
+        assert (tmp_path / "report.html").read_bytes() == page
+    assert results["cube"].attrs["value"] == 1
+    assert "report.html" in open_results(tmp_path).files
+    write(tmp_path, 2)
+    assert not (tmp_path / "report.html").exists()
+
+
+def test_one_result_is_not_put_where_it_does_not_belong(tmp_path):
+    def refused(message, **options):
+        with pytest.raises(ClimriskError, match=message):
+            replace_result(out, "report.html", b"new", **options)
+
+    out = tmp_path / "out"
+    refused("no results here")
+    assert not out.exists()
+    write(out, 1)
+    run, _ = committed(out)
+    write(out, 2)
+    refused("has replaced these results", run=run)
+    with staged_output(out, expected=[]):
+        refused("another run is writing")
+    (out / "report.html").write_text("mine")
+    refused("not from climrisk")
+    assert (out / "report.html").read_text() == "mine"
+
+
+@pytest.mark.parametrize(("survives", "left"), [(0, b"old"), (1, b"old"), (2, b"new")])
+def test_a_death_while_replacing_one_result_bars_nothing(tmp_path, monkeypatch, survives, left):
+    write(tmp_path, 1)
+    replace_result(tmp_path, "report.html", b"old")
+    write_whole, count = output.write_whole, itertools.count()
+
+    def dying(path, content):
+        if next(count) >= survives:
+            raise KeyboardInterrupt
+        write_whole(path, content)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(output, "write_whole", dying)
+        replace_result(tmp_path, "report.html", b"new")
+    assert (tmp_path / "report.html").read_bytes() == left
+    replace_result(tmp_path, "report.html", b"newer")
+    assert (tmp_path / "report.html").read_bytes() == b"newer"
 
 
 def test_every_table_of_a_run_is_read_with_its_text_intact(tmp_path):
