@@ -12,7 +12,7 @@ from climrisk.models.rescaling import TargetParameters
 from climrisk.models.sample import batched, described, in_memory, sample_dimension, units_of
 from climrisk.models.seasons import SeasonGrid, Substitution
 
-_ESTIMATES = ("synthetic", "direct")
+_ESTIMATES = ("cold_spell", "direct")
 _SOURCES = ("weather_season", "_offset", "day")
 
 
@@ -33,7 +33,7 @@ def average_cold_spell(
 
     Demand is the model's prediction on the season's calendar, less `unmetered` generation (MW on
     each date, for as many seasons as it covers), plus residuals drawn at random from all those
-    fitted. Days left out of the fit, such as holidays, do not count. The "synthetic" `estimate`
+    fitted. Days left out of the fit, such as holidays, do not count. The "cold_spell" `estimate`
     builds each of `winters` from blocks of `weather`, each from a random season, and likewise
     but independently for `unmetered`. The "direct" one draws whole seasons, with their own
     unmetered generation. The paper does not say where a block may come from: here it is the same

@@ -52,18 +52,19 @@ def residual_diagnostics(model: xr.Dataset, data: xr.Dataset, *, lags: int = 30)
     leverage = sample.apply(kernel, {"leverage": [sample.dim]}).leverage
     freedom = (1 - leverage).where(leverage < 1 - 1e-9)
     standardised = residual / (model.residual_standard_error * np.sqrt(freedom))
-    ranked = batched(_normal_quantiles, [(standardised, [sample.dim])], {"z": [sample.dim]})
-    results = results.assign(
+    results = results.assign(normal_plot(standardised, dim=sample.dim).data_vars).assign(
         leverage=leverage,
-        standardised_residual=standardised,
         cooks_distance=standardised**2 * leverage / (freedom * model.sizes["term"]),
-        normal_quantile=ranked.z,
     )
+    return described(results, leverage=("1", "leverage"), cooks_distance=("1", "Cook's distance"))
+
+
+def normal_plot(standardised: xr.DataArray, *, dim: str) -> xr.Dataset:
+    """The two axes of a Q-Q plot."""
+    ranked = batched(_normal_quantiles, [(standardised, [dim])], {"normal_quantile": [dim]})
     return described(
-        results,
-        leverage=("1", "leverage"),
+        ranked.assign(standardised_residual=standardised),
         standardised_residual=("1", "standardised residual"),
-        cooks_distance=("1", "Cook's distance"),
         normal_quantile=("1", "normal quantile of the residual's rank"),
     )
 

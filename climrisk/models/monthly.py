@@ -58,7 +58,7 @@ def fit_monthly_demand(
     """
     energy = _energy(data)
     per_person = _per_person(data).where(wanted_rows(energy, where, dim="month"))
-    totals = _yearly_totals(per_person)
+    totals = yearly_totals(per_person)
     _check_years(per_person, totals)
     adjustment = totals / totals.mean("year")
     adjusted = (per_person / _by_month(adjustment, data)).assign_attrs(units="kWh")
@@ -209,7 +209,7 @@ def _years(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
     return xr.DataArray(years, {"year": years}, "year")
 
 
-def _yearly_totals(monthly: xr.DataArray) -> xr.DataArray:
+def yearly_totals(monthly: xr.DataArray) -> xr.DataArray:
     return monthly.where(monthly["month"].dt.year == _years(monthly)).sum("month", min_count=12)
 
 
@@ -238,7 +238,7 @@ def _adjustments(
     if not isinstance(adjustment, str):
         others = xr.DataArray(adjustment).reindex_like(years) * xr.ones_like(years)
     elif adjustment == "actual":
-        others = _yearly_totals(_per_person(data)) / model.mean_yearly_energy
+        others = yearly_totals(_per_person(data)) / model.mean_yearly_energy
     elif adjustment in _ADJUSTMENTS:
         kernel = functools.partial(
             _extended,

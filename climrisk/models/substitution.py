@@ -9,7 +9,7 @@ from climrisk.errors import ClimriskError
 from climrisk.models.blocks import resample_blocks
 from climrisk.models.bootstrap import bootstrap_fit
 from climrisk.models.prediction import predict
-from climrisk.models.sample import described, sample_dimension, units_of
+from climrisk.models.sample import described, in_memory, sample_dimension, units_of
 from climrisk.models.seasons import Substitution, warn_of_part_seasons
 
 
@@ -47,8 +47,11 @@ def substitute_weather(
     def peak_of(daily: xr.DataArray) -> xr.DataArray:
         return daily.where(swap.counted, -np.inf).max("day", skipna=False)
 
-    peak = peak_of(predict(model, swap.values))
-    warn_of_part_seasons(peak, dim="weather_season")
+    predicted = predict(model, swap.values)
+    peak = peak_of(predicted)
+    if in_memory(predicted):
+        with_weather = predicted.dropna("weather_season", how="all")["weather_season"]
+        warn_of_part_seasons(peak.sel(weather_season=with_weather), dim="weather_season")
     refitted = predict(bootstrap, swap.values)
     draws = {"peak": (peak_of(refitted), "largest predicted value")}
     if "residual_standard_error" in model:

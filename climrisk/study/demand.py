@@ -28,13 +28,18 @@ def fit_demand(study: Study) -> None:
     study.store("models", model)
 
 
+def observed_peaks(study: Study, section: DemandModelSection) -> xr.DataArray:
+    find_peak = daily_peak if section.peak == "maximum" else on_dates
+    peak = find_peak(study.demand["demand"], study.calendar)
+    return peak.assign_attrs(units="MW", long_name="daily peak demand")
+
+
 def daily_table(study: Study, section: DemandModelSection, names: set[str]) -> xr.Dataset:
     """Peak `demand` and the named variables on each date fitted or assessed, with `to_fit`."""
-    observed = study.demand["demand"]
-    find_peak = daily_peak if section.peak == "maximum" else on_dates
-    peak = find_peak(observed, study.calendar).assign_attrs(
-        units="MW", long_name="daily peak demand"
-    )
+    assert study.recipe.demand
+    # A name that a later study of this table would lack is refused before any work.
+    named_variables(study, study.recipe.demand.variables() - names, observed=True)
+    peak = observed_peaks(study, section)
     variables = {
         name: each.compute() for name, each in named_variables(study, names, observed=True).items()
     }

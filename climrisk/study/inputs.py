@@ -7,6 +7,7 @@ from climrisk.calendar import Calendar, resolution
 from climrisk.errors import ClimriskError, listing
 from climrisk.io.tables import read_demand, read_fleet
 from climrisk.risk.series import is_hourly
+from climrisk.study.demand_studies.monthly_inputs import read_monthly_inputs
 from climrisk.study.recipe.root import Recipe
 from climrisk.study.state import Study
 from climrisk.study.weather import noted_warnings, reduce_weather
@@ -25,6 +26,8 @@ def open_study(recipe: Recipe) -> Study:
         _check_same_scale(demand["demand"], fleet, [*recipe.demand.table, *recipe.fleet.table])
     calendar = _calendar(recipe, demand)
     study = Study(with_stored_definitions(recipe), calendar, xr.Dataset(), demand, fleet)
+    if recipe.monthly_demand:
+        study.monthly = read_monthly_inputs(recipe.monthly_demand, demand, calendar)
     if recipe.weather:
         with noted_warnings(study.weather_warnings):
             study.reduced = reduce_weather(recipe.weather, calendar, correct_speeds=False)
@@ -38,7 +41,8 @@ def _check_demand(demand: xr.DataArray, recipe: Recipe) -> None:
         raise ClimriskError(f"{files}: the demand column is empty. Check 'demand.columns'.")
     if resolution(demand.indexes["time"]) == "monthly":
         raise ClimriskError(
-            f"{files}: this demand is monthly or coarser. Give it by the hour, or as daily peaks."
+            f"{files}: this demand is monthly or coarser. Give it by the hour or as daily peaks, "
+            "or as the 'energy' of 'monthly_demand'."
         )
 
 

@@ -31,6 +31,11 @@ class Study:
     daily: xr.Dataset = field(default_factory=xr.Dataset)
     """The table that the demand model was fitted to, on `date`."""
     model: xr.Dataset | None = None
+    quantile_model: xr.Dataset | None = None
+    rescaled: xr.DataArray | None = None
+    """The demand on `time` in one season's conditions. A fleet is assessed against it as given."""
+    monthly: xr.Dataset = field(default_factory=xr.Dataset)
+    """`energy`, `population` and any `gdp`, on `month`."""
     system: xr.Dataset = field(default_factory=xr.Dataset)
     """The calibrated power system, from `risk.build_system`."""
     wind: ModelledWind | None = None

@@ -26,11 +26,13 @@ _SLOPE_RATIO_OF_WRONG_UNITS = 100
 
 def build_system(study: Study) -> None:
     options = study.recipe.risk
-    names = formula_variables(study.model.attrs["formula"]) if study.model else set()
+    model = study.model if study.rescaled is None else None
+    demand = study.demand["demand"] if study.rescaled is None else study.rescaled
+    names = formula_variables(model.attrs["formula"]) if model else set()
     variables = named_variables(study, names)
     moving = {name: each for name, each in variables.items() if moves_with_weather(study, name)}
     factors = capacity_factors(study)
-    _warn_of_settings(study, factors)
+    _warn_of_settings(study, factors, is_modelled=model is not None)
     observed = named_variables(study, names, observed=True) | capacity_factors(study, observed=True)
     seasons, cases = _assessed_seasons(study, observed), None
     if study.recipe.climates:
@@ -39,12 +41,12 @@ def build_system(study: Study) -> None:
     study.build_system = functools.partial(
         risk.build_system,
         risk.capacity_distribution(study.fleet),
-        study.demand["demand"],
+        demand,
         calendar=study.calendar,
         seasons=seasons,
         scenarios=study.scenarios,
         capacity_factors=factors,
-        model=study.model,
+        model=model,
         weather=moving,
         dated={name: each for name, each in variables.items() if name not in moving},
         residuals=options.residuals,
@@ -77,7 +79,7 @@ def _assessed_seasons(study: Study, series: dict[str, xr.DataArray]) -> list[int
     return list(years.values()) if years else seasons
 
 
-def _warn_of_settings(study: Study, factors: dict[str, xr.DataArray]) -> None:
+def _warn_of_settings(study: Study, factors: dict[str, xr.DataArray], *, is_modelled: bool) -> None:
     for label, scenario in study.recipe.scenarios.items():
         if study.recipe.risk.calibrate and (scenario.pivot or scenario.level_mw is not None):
             warn(f"Scenario '{label}' is calibrated, which replaces the level that it sets.")
@@ -90,7 +92,7 @@ def _warn_of_settings(study: Study, factors: dict[str, xr.DataArray]) -> None:
                         f"fit has {fitted:.0f}. Slopes are in MW per unit, not GW."
                     )
     daily = [name for name, factor in factors.items() if not is_hourly(factor)]
-    if daily and study.model is None and is_hourly(study.demand["demand"]):
+    if daily and not is_modelled and is_hourly(study.demand["demand"]):
         warn(f"'{daily[0]}' has one value a day, so only each day's peak is assessed.")
 
 

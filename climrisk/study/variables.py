@@ -70,11 +70,11 @@ def capacity_factors(study: Study, *, observed: bool = False) -> dict[str, xr.Da
                 absence = explain_absence(name, series_names(weather))
                 raise ClimriskError(f"Scenario '{label}' has capacity for '{name}'. {absence}")
             factors[name] = weather[name] if name in weather else study.demand[name]
-    _check_factors(factors)
+    check_factors(factors)
     return factors
 
 
-def _check_factors(factors: dict[str, xr.DataArray]) -> None:
+def check_factors(factors: dict[str, xr.DataArray]) -> None:
     for name, factor in factors.items():
         lowest, highest = float(factor.min().compute()), float(factor.max().compute())
         if lowest < _FACTOR_RANGE[0] or highest > _FACTOR_RANGE[1]:

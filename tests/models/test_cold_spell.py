@@ -27,7 +27,7 @@ def test_by_hand(toy):
     np.testing.assert_allclose(result.one_in_20_peak, [105, 105])
     # Day by day, P(≤ 1) = 0.8⁴ = 0.41 and P(≤ 2) = 0.512.
     daily = average_cold_spell(*toy, seasons=2000, block_days=1).squeeze()
-    assert daily.acs_peak.sel(estimate="synthetic") == pytest.approx(102)
+    assert daily.acs_peak.sel(estimate="cold_spell") == pytest.approx(102)
     assert daily.acs_peak.sel(estimate="direct") == pytest.approx(103)
 
 

@@ -1,8 +1,61 @@
 """The stages that study demand."""
 
+from collections.abc import Callable
+from functools import reduce
+
 from climrisk.study.demand import fit_demand
+from climrisk.study.demand_studies.diagnostics import diagnose_demand
+from climrisk.study.demand_studies.model_choice import compare_candidates
+from climrisk.study.demand_studies.monthly import model_monthly_demand
+from climrisk.study.demand_studies.peaks import forecast_peaks, score_peaks
+from climrisk.study.demand_studies.quantiles import fit_demand_quantiles
+from climrisk.study.demand_studies.rescaling import rescale_history
+from climrisk.study.demand_studies.substitution import substitute_seasons
+from climrisk.study.recipe.root import Recipe
 from climrisk.study.state import Stage
 
+
+def _has(keys: str) -> Callable[[Recipe], object]:
+    """Whether a recipe has a section, such as "demand.peaks"."""
+    return lambda recipe: reduce(
+        lambda node, key: node and getattr(node, key), keys.split("."), recipe
+    )
+
+
+def _files(name: str, *tables: str) -> tuple[str, ...]:
+    return (f"{name}.zarr", *(f"{each}.csv" for each in (name, *tables)))
+
+
 DEMAND_STAGES = (
-    Stage("Fitting demand", lambda r: r.demand and r.demand.model, fit_demand, ("models.zarr",)),
+    Stage("Fitting demand", _has("demand.model"), fit_demand, ("models.zarr",)),
+    Stage(
+        "Checking residuals",
+        _has("demand.model"),
+        diagnose_demand,
+        _files("diagnostics", "coefficients"),
+    ),
+    Stage("Rescaling demand", _has("demand.rescale"), rescale_history, _files("rescaled")),
+    Stage("Forecasting the peak", _has("demand.peaks"), forecast_peaks, _files("peaks")),
+    Stage(
+        "Scoring peak forecasts",
+        _has("demand.peaks.scores"),
+        score_peaks,
+        _files("peak_scores", "peak_forecasts"),
+    ),
+    Stage(
+        "Comparing models", _has("demand.model_choice"), compare_candidates, _files("model_choice")
+    ),
+    Stage("Fitting quantiles", _has("demand.quantiles"), fit_demand_quantiles, _files("quantiles")),
+    Stage(
+        "Substituting weather",
+        _has("demand.substitution"),
+        substitute_seasons,
+        _files("substitution"),
+    ),
+    Stage(
+        "Fitting monthly demand",
+        _has("monthly_demand"),
+        model_monthly_demand,
+        _files("monthly", "monthly_totals", "monthly_coefficients", "monthly_scores"),
+    ),
 )

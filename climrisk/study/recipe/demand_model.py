@@ -4,11 +4,11 @@ import json
 from typing import Any, Literal
 
 import xarray as xr
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import ValidationInfo, model_validator
 
 from climrisk.io.stores import open_earlier
-from climrisk.models import formula_variables
 from climrisk.study.recipe.base import Files, Section, Years, as_recipe_mistake, resolve_files
+from climrisk.study.recipe.demand_studies import Formula
 from climrisk.study.recipe.tables import Texts
 
 
@@ -19,7 +19,7 @@ def open_model(patterns: list[str]) -> xr.Dataset:
 class DemandModelSection(Section):
     """A regression of the daily peak."""
 
-    formula: str
+    formula: Formula
     """The right-hand side, such as `te + wind_speed + C(weekday)`."""
     fitted: Files | None = None
     """The models.zarr of an earlier run, whose model is used in place of a new fit."""
@@ -44,10 +44,3 @@ class DemandModelSection(Section):
             if given.get(key) and given[key] != settled.get(key):
                 raise ValueError(f"'{key}' was settled when this model was 'fitted'. Remove it.")
         return given | settled
-
-    @field_validator("formula")
-    @classmethod
-    def _grammatical(cls, formula: str) -> str:
-        with as_recipe_mistake():
-            formula_variables(formula)
-        return formula

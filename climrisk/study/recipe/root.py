@@ -56,6 +56,46 @@ class Recipe(Section):
         return self
 
     @model_validator(mode="after")
+    def _monthly_demand_has_inputs(self) -> Self:
+        if (monthly := self.monthly_demand) is None:
+            return self
+        if not (monthly.energy or self.demand):
+            raise ValueError(
+                "'monthly_demand' has no energy to fit. Give it an 'energy' table, or add hourly "
+                "'demand'."
+            )
+        if monthly.variables() and not self.weather:
+            raise ValueError(f"'monthly_demand' needs '{min(monthly.variables())}'. Add 'weather'.")
+        return self
+
+    @model_validator(mode="after")
+    def _rescaled_demand_is_assessed_as_given(self) -> Self:
+        if not (self.demand and self.demand.rescale):
+            return self
+        risk, method = self.risk, self.demand.rescale.method
+        if method != "model" and self.fleet:
+            for name in (name for name, each in self.climates.items() if each.changes_temperature):
+                raise ValueError(
+                    f"climate '{name}' changes the temperature, which rescaling by '{method}' "
+                    "cannot pass on to demand. Rescale with 'method: model'."
+                )
+        need_the_model = {
+            "stochastic residuals": "stochastic" in risk.residuals,
+            "weekday shifts": any(risk.weekday_shifts),
+            "weather shifts": any(risk.weather_shift_days),
+            "a scenario's 'coefficients'": any(x.coefficients for x in self.scenarios.values()),
+            "the bootstrap source 'demand_fit'": risk.bootstrap
+            and "demand_fit" in risk.bootstrap.sources,
+        }
+        for what in (what for what, is_asked in need_the_model.items() if is_asked):
+            raise ValueError(
+                f"'demand.rescale' gives a fixed series to assess, which rules out {what}.\n"
+                "Drop one of them: without 'rescale', a model with C(season) puts every season at "
+                "the latest one's level."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _new_slopes_have_a_level(self) -> Self:
         for label, scenario in self.scenarios.items():
             if (slopes := scenario.build().unanchored) and not self.risk.calibrate:
