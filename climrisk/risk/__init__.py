@@ -1,4 +1,4 @@
-"""The risk of a shortfall: capacity, scenarios, shifts and calibration."""
+"""The risk of a shortfall: capacity, scenarios, shifts, calibration, capacity value and storage."""
 
 from climrisk.risk.assessment import assess
 from climrisk.risk.bootstrap import bootstrap_risk
@@ -7,8 +7,15 @@ from climrisk.risk.capacity import capacity_distribution
 from climrisk.risk.comparison import compare_climates
 from climrisk.risk.contributions import risk_contributions
 from climrisk.risk.coverage import check_coverage
+from climrisk.risk.firm_capacity import (
+    bootstrap_capacity_to_secure,
+    capacity_to_secure,
+    capacity_value,
+)
 from climrisk.risk.reductions import reduce_shifts
 from climrisk.risk.scenarios import Scenario
+from climrisk.risk.sequential import simulate_sequential
+from climrisk.risk.storage import Store
 from climrisk.risk.summary import summarise
 from climrisk.risk.system import build_system
 from climrisk.risk.wind import ModelledWind
@@ -16,14 +23,19 @@ from climrisk.risk.wind import ModelledWind
 __all__ = [
     "ModelledWind",
     "Scenario",
+    "Store",
     "assess",
+    "bootstrap_capacity_to_secure",
     "bootstrap_risk",
     "build_system",
     "calibrate",
     "capacity_distribution",
+    "capacity_to_secure",
+    "capacity_value",
     "check_coverage",
     "compare_climates",
     "reduce_shifts",
     "risk_contributions",
+    "simulate_sequential",
     "summarise",
 ]

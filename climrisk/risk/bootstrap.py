@@ -1,6 +1,7 @@
 """Uncertainty in the cube, from refitted models and from the seasons that we happen to have."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,8 @@ from climrisk.models.blocks import random_stream
 from climrisk.risk.assessment import METRICS, assess, covered
 from climrisk.risk.frame import labelled
 from climrisk.risk.periods import take_along_last_axis
+
+Measured = TypeVar("Measured", xr.Dataset, xr.DataArray)
 
 _HELD = ("level_mw", "pivot_level_mw", "has_weather", "has_shifted_weather", "has_demand")
 
@@ -34,17 +37,13 @@ def bootstrap_risk(
     also drawn with replacement, so that along `season` a replicate holds the values of those
     that it drew. Where there are several sources, the last is "all": every one together.
     """
-    by_source = {source: _metrics(each) for source, each in refitted.items()}
-    together = by_source.pop("all") if "all" in by_source else next(iter(by_source.values()), None)
-    if seasons:
-        draws = season_draws(system, replicates=replicates, seed=seed)
-        by_source["seasons"] = resample_seasons(_metrics(system), draws)
-        together = None if together is None else resample_seasons(together, draws)
-    if together is not None and len(by_source) > 1:
-        by_source["all"] = together
-    source = labelled("source", by_source).assign_attrs(long_name="source of uncertainty")
-    stacked = xr.concat(list(by_source.values()), source).transpose(..., "source", "replicate")
-    stacked["replicate"].attrs = {"units": "1", "long_name": "bootstrap replicate"}
+    draws = season_draws(system, replicates=replicates, seed=seed) if seasons else xr.DataArray()
+
+    def metrics(each: xr.Dataset, resampled: bool) -> xr.Dataset:
+        cube = assess(each).drop_vars("level_mw")
+        return resample_seasons(cube, draws) if resampled else cube
+
+    stacked = by_source(metrics, system, refitted, seasons=seasons)
     return xr.Dataset(
         {
             f"{name}_bootstrap": values.assign_attrs(
@@ -53,6 +52,28 @@ def bootstrap_risk(
             for name, values in stacked.items()
         }
     )
+
+
+def by_source(
+    measure: Callable[[xr.Dataset, bool], Measured],
+    system: xr.Dataset,
+    refitted: Mapping[str, xr.Dataset],
+    *,
+    seasons: bool,
+) -> Measured:
+    """`measure` of each source's system, and of whether its seasons are drawn, along `source`."""
+    sources = {source: (each, False) for source, each in refitted.items() if source != "all"}
+    if seasons:
+        sources["seasons"] = (system, True)
+    if not sources:
+        raise ClimriskError("There is nothing to bootstrap. Give refitted systems, or 'seasons'.")
+    if len(sources) > 1:
+        sources["all"] = (refitted.get("all", next(iter(refitted.values()))), seasons)
+    source = labelled("source", sources).assign_attrs(long_name="source of uncertainty")
+    stacked = xr.concat([measure(*each) for each in sources.values()], source)
+    stacked = stacked.transpose(..., "source", "replicate")
+    stacked["replicate"].attrs = {"units": "1", "long_name": "bootstrap replicate"}
+    return stacked
 
 
 def season_draws(system: xr.Dataset, *, replicates: int, seed: int) -> xr.DataArray:
@@ -88,10 +109,6 @@ def resample_seasons(values: xr.Dataset, draws: xr.DataArray) -> xr.Dataset:
         dask="parallelized",
         output_dtypes=[float],
     )
-
-
-def _metrics(system: xr.Dataset) -> xr.Dataset:
-    return assess(system).drop_vars("level_mw")
 
 
 def _draw_whole_seasons(is_whole: np.ndarray, *, uniform: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ def capacity_distribution(fleet: xr.Dataset) -> xr.DataArray:
     exact. Where that would pass a million steps, a size is split between its two neighbours on
     the finest grid allowed, in the proportion that keeps its mean.
     """
-    sizes, chances = _states(fleet)
+    sizes, chances = unit_states(fleet)
     steps_per_mw = _steps_per_mw(sizes)
     probability = np.ones(1)
     for unit_steps, unit_chances in zip((sizes * steps_per_mw).round(6), chances, strict=True):
@@ -33,7 +33,7 @@ def capacity_distribution(fleet: xr.Dataset) -> xr.DataArray:
     )
 
 
-def _states(fleet: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+def unit_states(fleet: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """Each unit's capacity and probability when up, derated and out."""
     for name in ("capacity_mw", "availability"):
         if name not in fleet:

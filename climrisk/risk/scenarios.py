@@ -8,6 +8,7 @@ import xarray as xr
 
 from climrisk.errors import ClimriskError, suggest
 from climrisk.models import fitted_levels, formula_variables, predict
+from climrisk.risk.storage import Store
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,7 @@ class Scenario:
         level_mw: Underlying demand above that of the latest season fitted (the paper's year
             effect), or above the demand as given if there is no model.
         residual_sd_mw: The stochastic residual's standard deviation, in place of the fit's.
+        storage: Stores, by name. Only `simulate_sequential` counts them.
     """
 
     renewables_mw: Mapping[str, float] = field(default_factory=dict)
@@ -32,6 +34,7 @@ class Scenario:
     pivot: Mapping[str, float] = field(default_factory=dict)
     level_mw: float | None = None
     residual_sd_mw: float | None = None
+    storage: Mapping[str, Store] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.pivot and self.level_mw is not None:

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from climrisk.calendar import Calendar
-from climrisk.errors import ClimriskError, suggest, warn
+from climrisk.calendar import DAY, Calendar
+from climrisk.errors import ClimriskError, listing, suggest, warn
 from climrisk.models import fitted_levels, formula_variables
 from climrisk.risk.frame import PADDED_DIMS, SeasonFrame, labelled
 from climrisk.risk.profiles import daily_profiles
@@ -24,6 +24,7 @@ from climrisk.risk.scenarios import (
     renewable_output,
 )
 from climrisk.risk.series import daily_peak, is_hourly, on_dates
+from climrisk.risk.storage import storage_ratings
 from climrisk.risk.table import risk_table
 from climrisk.risk.wind import ModelledWind, wind_variables
 
@@ -88,6 +89,8 @@ def build_system(
         if hourly:
             turned = weekday_shift if profile == "shifted_weekday" else None
             system["profile"] = daily_profiles(demand, model["observed"], frame, turned)
+        if hourly and "stochastic" in residual and "replicate" not in model.dims:
+            system["residual_autocorrelation"] = _autocorrelation(model)
     observed = {name: x for name, x in factors.items() if not wind or name not in wind.series}
     supply = _renewables(scenarios, observed, frame, hourly=hourly)
     spread = _spreads(scenarios, model, residual)
@@ -108,6 +111,12 @@ def build_system(
     )
     if hourly:
         system["hour_edges"] = frame.hour_edges
+    if storing := [f"'{name}'" for name, each in scenarios.items() if each.storage]:
+        system["storage"] = storage_ratings({name: x.storage for name, x in scenarios.items()})
+        warn(
+            f"Only the sequential simulation counts the storage in scenario {listing(storing)}. "
+            "The cube, its summary, calibration and capacity figures are all without it."
+        )
     read = [*padded.values(), *(x for x in supply.values() if {*x.dims} & {*PADDED_DIMS})]
     for name, shifted in (("has_weather", False), ("has_shifted_weather", True)):
         system[name] = reduce(operator.and_, [frame.is_whole(x, shifted=shifted) for x in read])
@@ -182,6 +191,14 @@ def _holiday_dip(model: xr.Dataset, calendar: Calendar) -> xr.DataArray:
     holiday = xr.DataArray(calendar.is_holiday(dates), coords={"date": dates})
     left_out = model["residual"].where(holiday & ~model["used"])
     return left_out.sum("date") / left_out.count("date").clip(min=1)
+
+
+def _autocorrelation(model: xr.Dataset) -> xr.DataArray:
+    """Of the fit's residuals, from one date to the next."""
+    today = model["residual"].where(model["used"]).reset_coords(drop=True)
+    yesterday = today.assign_coords(date=today.indexes["date"] + DAY).reindex_like(today)
+    squares = (today**2 + yesterday**2).sum("date") / 2
+    return (today * yesterday).sum("date") / squares.where(squares > 0, 1)
 
 
 def _has_every_day(daily: xr.DataArray, frame: SeasonFrame) -> xr.DataArray:

@@ -5,7 +5,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from climrisk.risk import Scenario
+from climrisk.risk.sequential import WIND_HAS_NO_SEQUENCE
 from climrisk.study.recipe.base import BuiltSection, Section, Span, Years, listed
+from climrisk.study.recipe.planning import (
+    CapacityValueSection,
+    SequentialSection,
+    StandardSection,
+    StoreSection,
+)
 from climrisk.study.recipe.tables import Texts
 
 _LONGEST_SHIFT = 366
@@ -43,9 +50,12 @@ class ScenarioSection(BuiltSection):
     """Underlying demand above that of the latest season. New slopes then turn about zero."""
     residual_sd_mw: NonNegativeFloat | None = None
     """The stochastic residual's standard deviation, in place of the fit's."""
+    storage: dict[str, StoreSection] = {}
+    """Stores, by name. They need `risk.sequential`: the cube cannot count them."""
 
     def build(self) -> Scenario:
-        return Scenario(**self.model_dump(include=set(Scenario.__dataclass_fields__)))
+        storage = {name: store.build() for name, store in self.storage.items()}
+        return Scenario(**self.model_dump(exclude={"storage"}), storage=storage)
 
 
 class TargetSection(Section):
@@ -130,3 +140,18 @@ class RiskSection(Section):
     """Set each scenario's level so that its mean risk at zero shift is this."""
     wind_model: WindModelSection = WindModelSection()
     bootstrap: BootstrapSection | None = None
+    capacity_to_secure: StandardSection | None = None
+    """Find the firm MW that each scenario needs to meet this reliability standard."""
+    capacity_value: CapacityValueSection | None = None
+    """Find what renewable series are worth in firm MW. {} values each one."""
+    sequential: SequentialSection | None = None
+    """Also simulate the hours in order, for storage, events and the spread of outcomes."""
+
+    @model_validator(mode="after")
+    def _simulation_has_wind_in_order(self) -> Self:
+        if self.sequential and self.wind_model.kind != "hindcast":
+            raise ValueError(
+                f"'sequential' needs the wind that blew. The {self.wind_model.kind} model "
+                f"{WIND_HAS_NO_SEQUENCE}. Drop 'wind_model', or simulate in a recipe of its own."
+            )
+        return self
