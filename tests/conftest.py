@@ -21,9 +21,22 @@ settings.load_profile("seeded")
 VALIDATION = Path(os.environ.get("CLIMRISK_VALIDATION", Path(__file__).parents[2] / "shared"))
 
 
+def pytest_addoption(parser):
+    parser.addoption("--draw-reports", action="store_true", help="draw every run's report")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("realdata") and not (VALIDATION / "data").is_dir():
         pytest.skip("no validation data: set CLIMRISK_VALIDATION to the folder that holds data/")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def blank_reports(request):
+    """A report takes seconds to draw, so a run's is blank. Its own tests draw it themselves."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.config.getoption("--draw-reports"):
+            patch.setattr("climrisk.study.reporting._page", lambda results: b"<!DOCTYPE html>")
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,7 @@ app = typer.Typer(
 app.add_typer(fetch.app, name="fetch")
 
 RecipePath = Annotated[str, typer.Argument(metavar="RECIPE", help="A recipe, in YAML.")]
+ResultsFolder = Annotated[str, typer.Argument(metavar="DIR", help="The results of a run.")]
 Workers = Annotated[
     int | None,
     typer.Option(metavar="N", help="Start a local Dask cluster of N worker processes."),
@@ -100,23 +101,62 @@ def inspect(
 ) -> None:
     """Say what a grid, table or result is, and how it will be read."""
     from climrisk.cli.display import show_facts, shown_warnings
-    from climrisk.study.inspection import describe_path
+    from climrisk.study.inspection import describe_paths
 
     refusals = []
     with shown_warnings():
-        for path in paths:
-            try:
-                show_facts(path, describe_path(path))
-            except climrisk.ClimriskError as error:
-                refusals.append(str(error))
+        for heading, facts in describe_paths(paths).items():
+            if isinstance(facts, climrisk.ClimriskError):
+                refusals.append(str(facts))
+            else:
+                show_facts(heading, facts)
     if refusals:
         raise climrisk.ClimriskError("\n".join(refusals))
 
 
 @app.command()
-def seasons(
-    folder: Annotated[str, typer.Argument(metavar="DIR", help="The results of a run.")],
+def init(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Leave it out for a list.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="PATH", help="The folder for the copy, or a new YAML file.")
+    ] = Path(),
 ) -> None:
+    """Copy a built-in recipe to start from."""
+    from climrisk.study.starters import built_in_recipes, copy_recipe
+
+    if name is None:
+        from climrisk.cli.display import show_facts
+
+        titles = {key: text.split("\n")[0].lstrip("# ") for key, text in built_in_recipes().items()}
+        show_facts("Copy one with: climrisk init NAME", titles)
+        return
+    path = _quoted(copy_recipe(name, out))
+    print(f"Wrote {path}. Its first lines list the inputs that it needs. With those in place:")
+    print(f"  climrisk check {path}\n  climrisk run {path} --out results")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a recipe, for editors."""
+    from climrisk.study.recipe.schema import recipe_schema
+
+    print(recipe_schema())
+
+
+@app.command()
+def report(folder: ResultsFolder) -> None:
+    """Draw a run's report again, from its stored results."""
+    from climrisk.cli.display import shown_warnings
+    from climrisk.study.reporting import redraw_report
+
+    with shown_warnings():
+        print(f"Wrote {redraw_report(folder)}")
+
+
+@app.command()
+def seasons(folder: ResultsFolder) -> None:
     """Print each season's risk with its interval, and the riskiest days."""
     from climrisk.cli.tables import show_seasons
 

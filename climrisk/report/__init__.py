@@ -1,1 +1,45 @@
-"""Plots and the HTML page, from stored results alone."""
+"""Plots and the HTML page, from stored results alone.
+
+Each plot takes a store and, optionally, matplotlib axes, which it returns. Along a dimension that
+a plot does not show it takes the first label with any value, so choose another with `.sel`.
+"""
+
+from climrisk.report.page import render_report
+from climrisk.report.plots.climates import plot_climate_change, plot_variance_shares
+from climrisk.report.plots.cube import (
+    plot_seasons,
+    plot_shift_windows,
+    plot_summary,
+    plot_weather_shifts,
+)
+from climrisk.report.plots.days import plot_risk_weather, plot_riskiest_days
+from climrisk.report.plots.fit import (
+    plot_autocorrelation,
+    plot_fit,
+    plot_influence,
+    plot_normal_quantiles,
+    plot_residuals,
+)
+from climrisk.report.plots.weather import plot_index, plot_weights
+from climrisk.report.plots.wind import plot_wind_deciles, plot_wind_models
+
+__all__ = [
+    "plot_autocorrelation",
+    "plot_climate_change",
+    "plot_fit",
+    "plot_index",
+    "plot_influence",
+    "plot_normal_quantiles",
+    "plot_residuals",
+    "plot_risk_weather",
+    "plot_riskiest_days",
+    "plot_seasons",
+    "plot_shift_windows",
+    "plot_summary",
+    "plot_variance_shares",
+    "plot_weather_shifts",
+    "plot_weights",
+    "plot_wind_deciles",
+    "plot_wind_models",
+    "render_report",
+]

@@ -8,6 +8,7 @@ from climrisk.study.demand_studies import DEMAND_STAGES
 from climrisk.study.planning import PLANNING_STAGES
 from climrisk.study.recipe.root import Recipe
 from climrisk.study.reduction import weight_weather
+from climrisk.study.reporting import REPORT_STAGE
 from climrisk.study.state import Stage
 from climrisk.study.system import build_system
 from climrisk.study.wind import model_wind, store_wind
@@ -46,4 +47,4 @@ def stages_of(recipe: Recipe) -> list[Stage]:
             f"Recipe '{recipe.name}' gives demand, and asks nothing of it. "
             "Add 'demand.model' or 'fleet'."
         )
-    return stages
+    return [*stages, REPORT_STAGE]

@@ -10,6 +10,7 @@ from climrisk.models import formula_variables
 from climrisk.models.linear import NotEstimableError
 from climrisk.models.wind import fit_wind_model
 from climrisk.models.wind_checks import check_wind_assumptions, wind_residual_memory
+from climrisk.risk.reductions import SHIFTS
 from climrisk.risk.series import daily_peak, is_hourly, on_dates
 from climrisk.risk.simulation import simulate_conditional_risk
 from climrisk.risk.wind import combined_factor
@@ -61,15 +62,15 @@ def model_wind(study: Study) -> None:
 
 
 def store_wind(study: Study) -> None:
-    """wind.zarr: the fit, the checks of its assumptions, and the risk under the observed wind."""
+    """wind.zarr: the fit, the checks of its assumptions, and the risk with and without it."""
     assert study.wind and study.build_system
     options, model = study.recipe.risk.wind_model, study.wind.model
     as_observed = study.build_system(wind=None, weekday_shifts=[0], weather_shifts=[0])
     as_observed["level_mw"] = study.system["level_mw"]
-    cube = risk.assess(as_observed).sel(weather_shift=0, weekday_shift=0, drop=True)
-    study.observed_wind = cube.drop_vars("level_mw").compute()
+    study.observed_wind = _unshifted_risk(as_observed)
     parts = [
-        study.observed_wind.rename({name: f"{name}_observed_wind" for name in study.observed_wind})
+        _renamed(study.observed_wind, "observed"),
+        _renamed(_unshifted_risk(study.system), "modelled"),
     ]
     if model is not None:
         per_day = 24 if is_hourly(model["residual"]) else 1
@@ -86,6 +87,20 @@ def store_wind(study: Study) -> None:
     study.store(
         "wind",
         stored.drop_attrs(deep=False).assign_attrs(model.attrs if model else {}, kind=options.kind),
+    )
+
+
+def _unshifted_risk(system: xr.Dataset) -> xr.Dataset:
+    cube = risk.assess(system.sel(weather_shift=[0], weekday_shift=[0]))
+    return cube.squeeze(SHIFTS, drop=True).drop_vars("level_mw").compute()
+
+
+def _renamed(cube: xr.Dataset, wind: str) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            f"{name}_{wind}_wind": each.assign_attrs(long_name=f"{each.long_name}: {wind} wind")
+            for name, each in cube.items()
+        }
     )
 
 

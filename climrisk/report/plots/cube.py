@@ -1,0 +1,113 @@
+"""Plots of the cube: by case, by season, and against shifts."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from climrisk.report.cases import chosen_metric, each_along, first_case
+from climrisk.report.plots import canvas
+from climrisk.report.wording import metric_label, varying
+from climrisk.risk.assessment import CASE_DIMS
+from climrisk.risk.reductions import SHIFTS, all_alignments
+from climrisk.risk.summary import summarise
+
+_MOST_MARKERS = 15
+
+
+def plot_summary(cube: xr.Dataset, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
+    """Each case's mean risk over seasons, with its 90% interval where the cube has one."""
+    metric, ax = chosen_metric(cube, metric), canvas.axes(ax)
+    cube = cube.expand_dims([dim for dim in CASE_DIMS if dim not in cube.dims])
+    wanted = [name for name in (metric, f"{metric}_bootstrap", "level_mw") if name in cube]
+    table = summarise(cube[wanted])
+    names = table[varying(table) or ["scenario"]].replace({"member": {"none": ""}})
+    rows = canvas.name_rows(ax, [", ".join(filter(None, row)) for row in names.to_numpy(str)])
+    entries: list[tuple[Artist, object]] = [
+        (*ax.plot(table["hindcast"], rows, "o", color=canvas.BLUE, zorder=3), "hindcast")
+    ]
+    if table["low"].notna().any():
+        bars = ax.hlines(rows, table["low"], table["high"], color=canvas.SKY, linewidth=3)
+        entries.append((bars, "90% interval"))
+    if table["all_weekdays"].notna().any():
+        (marks,) = ax.plot(table["all_weekdays"], rows, "|", color=canvas.VERMILION, ms=12, mew=2)
+        entries.append((marks, "all weekdays"))
+    canvas.legend(ax, entries)
+    canvas.thousands(ax.xaxis)
+    ax.update_datalim([(0, 0)])
+    ax.set(xlabel=metric_label(metric), xlim=(0, None))
+    return ax
+
+
+def plot_seasons(cube: xr.Dataset, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
+    """One case's risk in each season, and under each other alignment of the weekdays."""
+    metric, ax = chosen_metric(cube, metric), canvas.axes(ax)
+    risk = first_case(cube[metric].sel(weather_shift=0), keep=["season", "weekday_shift"])
+    seasons, hindcast = risk["season"].values, risk.sel(weekday_shift=0)
+    bars = ax.bar(seasons, hindcast.fillna(0), color=canvas.SKY, width=0.7)
+    entries: list[tuple[Artist, object]] = [(bars[0], "hindcast")]
+    if risk.sizes["weekday_shift"] > 1:
+        others = risk.drop_sel(weekday_shift=0).transpose("season", ...)
+        size = 3.5 if len(seasons) < 40 else 1.5
+        dots = ax.plot(seasons, others, "o", color=canvas.INK, ms=size, alpha=0.6, mew=0)
+        entries.append((dots[0], "other weekdays"))
+    if (week := all_alignments(risk)) is not None:
+        mean = week.mean("weekday_shift").values
+        dashes = ax.hlines(mean, seasons - 0.4, seasons + 0.4, color=canvas.VERMILION, lw=2)
+        entries.append((dashes, "mean of all seven"))
+    if len(lacking := seasons[hindcast.isnull()]):
+        (crosses,) = ax.plot(lacking, 0 * lacking, "x", color=canvas.GREY, clip_on=False)
+        entries.append((crosses, "no result"))
+    canvas.legend(ax, entries)
+    label_seasons(ax, seasons)
+    ax.set(ylabel=metric_label(metric), ylim=(0, None))
+    return ax
+
+
+def plot_weather_shifts(
+    cube: xr.Dataset, ax: Axes | None = None, *, metric: str | None = None
+) -> Axes:
+    """Each scenario's mean risk against weather shift, over all seven weekdays if it has them."""
+    metric, ax = chosen_metric(cube, metric), canvas.axes(ax)
+    risk = first_case(cube[metric], keep=["scenario", "season", *SHIFTS])
+    week = all_alignments(risk)
+    risk = risk.sel(weekday_shift=0) if week is None else week.mean("weekday_shift")
+    ax.axvline(0, color=canvas.GREY, linewidth=0.8)
+    _scenario_lines(ax, risk["weather_shift"].values, risk.mean("season"))
+    canvas.whole_numbers(ax.xaxis)
+    ax.set(xlabel="Weather shift (days)", ylabel=metric_label(metric))
+    return ax
+
+
+def plot_shift_windows(
+    shifts: xr.Dataset, ax: Axes | None = None, *, metric: str | None = None
+) -> Axes:
+    """Each scenario's mean risk as the window of weather shifts widens, from shifts.zarr."""
+    metric, ax = chosen_metric(shifts, metric, suffix="_window_mean"), canvas.axes(ax)
+    risk = shifts.get(f"{metric}_window_weekday_mean", shifts[f"{metric}_window_mean"])
+    risk = first_case(risk, keep=["scenario", "season", "window"]).mean("season")
+    positions = np.arange(risk.sizes["window"])
+    _scenario_lines(ax, positions, risk)
+    labels = [str(window).replace("-", "−") for window in risk["window"].values]
+    ax.set_xticks(positions, ["0" if each == "0 to 0" else each for each in labels], size="small")
+    ax.set(xlabel="Window of weather shifts (days)", ylabel=metric_label(metric))
+    return ax
+
+
+def label_seasons(ax: Axes, seasons: np.ndarray) -> None:
+    canvas.whole_numbers(ax.xaxis)
+    ax.set(xlabel="Season (year in which it starts)")
+    ax.set_xlim(min(seasons) - 0.7, max(seasons) + 0.7)
+    ax.grid(False, axis="x")
+
+
+def _scenario_lines(ax: Axes, x: np.ndarray, risk: xr.DataArray) -> None:
+    scenarios = list(each_along(risk, "scenario"))
+    every = -(-len(x) // _MOST_MARKERS)
+    entries = [
+        (ax.plot(x, values, ms=4, markevery=every, **style)[0], name)
+        for (name, values), style in zip(scenarios, canvas.styles(len(scenarios)), strict=True)
+    ]
+    canvas.legend(ax, entries)
+    ax.update_datalim([(x[0], 0)])
+    ax.set_ylim(bottom=0)

@@ -1,0 +1,55 @@
+"""Plots of the days that carry the risk."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from climrisk.report.cases import chosen_metric, first_case, like
+from climrisk.report.plots import canvas
+
+_MOST_DAYS = 10
+
+
+def days_by_risk(contributions: xr.Dataset, metric: str) -> pd.DataFrame:
+    """The first case's assessed days, riskiest first, with each one's `share`."""
+    share = first_case(contributions[f"{metric}_share"], keep=["date"])
+    days = like(contributions.drop_dims("season"), share).reset_coords(drop=True).to_dataframe()
+    return days.assign(share=share.values).dropna(subset="share").sort_values("share")[::-1]
+
+
+def plot_riskiest_days(
+    contributions: xr.Dataset, ax: Axes | None = None, *, metric: str | None = None
+) -> Axes:
+    """The ten days with the largest shares of one case's risk."""
+    metric, ax = chosen_metric(contributions, metric), canvas.axes(ax)
+    days = days_by_risk(contributions, metric).head(_MOST_DAYS)
+    rows = canvas.name_rows(ax, [f"{date:%a} {date.day} {date:%b %Y}" for date in days.index])
+    ax.barh(rows, 100 * days["share"], color=canvas.BLUE, height=0.7)
+    ax.grid(False, axis="y")
+    ax.set_xlabel("Share of the risk in all seasons (%)")
+    return ax
+
+
+def plot_risk_weather(
+    contributions: xr.Dataset, ax: Axes | None = None, *, metric: str | None = None
+) -> Axes:
+    """Every day by its TE (or demand) and renewable output, with circles as large as its risk."""
+    metric, ax = chosen_metric(contributions, metric), canvas.axes(ax)
+    days = days_by_risk(contributions, metric)
+    x, label = (
+        ("te", "Effective temperature (°C)") if "te" in days else ("demand_mw", "Demand (MW)")
+    )
+    y, y_label = ("renewables_mw", "Renewable output (MW)")
+    if not days[y].any():
+        y, y_label = ("demand_mw", "Demand (MW)")
+    (dots,) = ax.plot(days[x], days[y], ".", color=canvas.GREY, ms=2, alpha=0.5, rasterized=True)
+    risky = days[days["share"] > 0.005 * days["share"].max()]
+    area = 250 * np.asarray(risky["share"] / days["share"].max())
+    circles = ax.scatter(risky[x], risky[y], area, canvas.VERMILION, alpha=0.5, lw=0, zorder=3)
+    circles.set_rasterized(True)
+    canvas.legend(ax, [(dots, "every day"), (circles, "area shows risk")])
+    canvas.thousands(ax.yaxis)
+    canvas.thousands(ax.xaxis)
+    ax.set(xlabel=label, ylabel=y_label)
+    return ax

@@ -1,0 +1,82 @@
+"""Plots of the weather: where it is weighted, and its series."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LogNorm
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from climrisk.report.cases import each_along, first_case, variable
+from climrisk.report.plots import canvas
+from climrisk.report.wording import labelled
+
+_DECADES_OF_COLOUR = 3
+_LONGEST_BY_DAY = np.timedelta64(3 * 366, "D")
+
+
+def weighted_things(indices: xr.Dataset) -> list[str]:
+    """Such as "population" and "offshore"."""
+    return [str(dim).removesuffix("_cell") for dim in indices.dims if str(dim).endswith("_cell")]
+
+
+def plot_weights(indices: xr.Dataset, ax: Axes | None = None, *, of: str = "population") -> Axes:
+    """A map of each grid cell's share of the "population", or "onshore" or "offshore" capacity."""
+    weight, ax = variable(indices, f"{of}_weight").compute(), canvas.axes(ax)
+    share = 100 * (weight.max("region") if "region" in weight.dims else weight).values
+    for name in weighted_things(indices):
+        outlines = _outlines(indices, name, centred_on=of)
+        ax.add_collection(PolyCollection(outlines, facecolor="#EEEEEE", lw=0, rasterized=True))
+    least = max(share[share > 0].min(), share.max() / 10**_DECADES_OF_COLOUR)
+    cells = PolyCollection(
+        _outlines(indices, of, centred_on=of),
+        array=share,
+        cmap="viridis_r",
+        norm=LogNorm(min(least, share.max() / 10), share.max()),
+        linewidth=0,
+        rasterized=True,
+    )
+    ax.add_collection(cells)
+    ax.autoscale()
+    ax.set_aspect(1 / max(np.cos(np.radians(np.mean(ax.get_ylim()))), 0.2), adjustable="datalim")
+    bar = ax.figure.colorbar(cells, ax=ax, ticks=LogLocator(subs=(1, 3)), format="%g")
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.set_label(f"{weight.attrs['long_name'].capitalize()} (%)", size="small")
+    ax.xaxis.set_major_formatter(
+        FuncFormatter(lambda lon, _: f"{(lon + 180) % 360 - 180:g}".replace("-", "−"))
+    )
+    ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+    return ax
+
+
+def plot_index(indices: xr.Dataset, ax: Axes | None = None, *, name: str = "temperature") -> Axes:
+    """One index by day, or by month if it is long, with a line for each region or climate."""
+    series, ax = variable(indices, name), canvas.axes(ax)
+    time = next(str(dim) for dim in series.dims if dim in ("time", "date", "month"))
+    across = next((dim for dim in ("region", "climate") if series.sizes.get(dim, 1) > 1), "")
+    lines = list(each_along(first_case(series, keep=[time, across]), across))
+    step = "MS" if time == "month" or np.ptp(series[time].values) > _LONGEST_BY_DAY else "D"
+    entries = []
+    for (label, values), style in zip(lines, canvas.styles(len(lines)), strict=True):
+        means = values.to_series().resample(step).mean()
+        marker = "." if len(means) < 40 else ""
+        entries.append((ax.plot(means, color=style["color"], marker=marker, lw=1)[0], label))
+    if len(entries) > 1:
+        canvas.legend(ax, entries)
+    label_dates(ax)
+    mean = "Monthly mean" if step == "MS" else "Daily mean"
+    ax.set_ylabel(canvas.plain(labelled(f"{mean} {name.replace('_', ' ')}", series), width=40))
+    return ax
+
+
+def label_dates(ax: Axes) -> None:
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
+def _outlines(indices: xr.Dataset, name: str, *, centred_on: str) -> list[np.ndarray]:
+    """Each cell's corners, with longitudes unbroken across the antimeridian."""
+    lon, lat = (indices[f"{name}_corner_{axis}"].values for axis in ("lon", "lat"))
+    centre = float(indices[f"{centred_on}_lon"][0])
+    return list(np.stack([(lon - centre + 180) % 360 - 180 + centre, lat], axis=-1))

@@ -1,0 +1,80 @@
+"""The section that compares climates."""
+
+from functools import partial
+
+from climrisk.report.cases import describe_case, like
+from climrisk.report.parts import MOST_ROWS, Figure, Section, Table, captioned, case_columns
+from climrisk.report.plots.climates import changes, plot_climate_change, plot_variance_shares
+from climrisk.report.reading import Reading
+from climrisk.report.wording import METRIC_UNITS, figure, percent, signed, with_interval
+
+_MOST_SCENARIOS = 2
+
+
+def finding(reading: Reading) -> str:
+    store, metric = reading["climates"].load(), reading.metric
+    change = changes(store, metric).dropna("climate")
+    if not change.size:
+        return ""
+    reference, units = store.attrs["reference_climate"], METRIC_UNITS[metric]
+    where = f" in scenario “{change['scenario'].item()}”" if store.sizes["scenario"] > 1 else ""
+    if change.size > 1:
+        by_climate = change.to_series()
+        return (
+            f"Against climate “{reference}”, the risk{where} changes by between "
+            f"{signed(by_climate.min())} {units} a season in “{by_climate.idxmin()}” and "
+            f"{signed(by_climate.max())} in “{by_climate.idxmax()}”."
+        )
+    case = like(store, change).sel(climate=change["climate"].item())
+    text = (
+        f"In climate “{case['climate'].item()}”, the risk{where} is "
+        f"{figure(abs(change.item()))} {units} a season "
+        f"{'lower' if change.item() < 0 else 'higher'} than in “{reference}”"
+    )
+    if (members := int(case["members"])) > 1:
+        least, most = (signed(float(case[f"{metric}_change_{end}"])) for end in ("min", "max"))
+        text += f", on the mean of {members} members whose changes run from {least} to {most}"
+    return f"{text}."
+
+
+def section(reading: Reading) -> Section:
+    store, metric = reading["climates"].load(), reading.metric
+    reference, figures = store.attrs["reference_climate"], []
+    for name in store["scenario"].values[:_MOST_SCENARIOS]:
+        one = store.sel(scenario=name).isel(climate=slice(MOST_ROWS))
+        which = describe_case(changes(one, metric), store)
+        figures.append(
+            Figure(
+                captioned(f"The change against “{reference}”.", which),
+                partial(plot_climate_change, one, metric=metric),
+            )
+        )
+        if one[f"{metric}_change_variance_share"].notnull().any():
+            figures.append(
+                Figure(
+                    captioned("What the size of the change depends on.", which),
+                    partial(plot_variance_shares, one, metric=metric),
+                )
+            )
+    rows = reading.results.table("climates")
+    rows = rows[(rows["metric"] == metric) & (rows["climate"] != reference)]
+    columns = {
+        f"LOLE ({METRIC_UNITS[metric]} per season)": rows["value"].map(figure).tolist(),
+        "Change": list(map(with_interval, rows["change"], rows["change_low"], rows["change_high"])),
+        "Relative": rows["relative_change"].map(percent).tolist(),
+    }
+    if (rows["members"] > 1).any():
+        columns["Members"] = rows["members"].astype(str).tolist()
+        columns["Their range"] = [
+            f"{figure(row.change_min)} to {figure(row.change_max)}" if row.members > 1 else "–"
+            for row in rows.itertuples()
+        ]
+    labels = case_columns(rows, always=["scenario", "climate"])
+    note = "Brackets hold 90% intervals." if rows["change_low"].notna().any() else ""
+    text = (
+        f"Each climate is compared with “{reference}”, for the same fleet, demand model and level "
+        "of demand. Only the weather differs."
+    )
+    return Section(
+        "Climate change", [text], figures, [Table(labels, columns, note, "climates.csv")]
+    )

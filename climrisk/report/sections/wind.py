@@ -1,0 +1,51 @@
+"""The section on the wind model."""
+
+from functools import partial
+
+from climrisk.report.cases import describe_case, first_case, like
+from climrisk.report.parts import Figure, Section, captioned
+from climrisk.report.plots.fit import plot_autocorrelation
+from climrisk.report.plots.wind import plot_wind_deciles, plot_wind_models
+from climrisk.report.reading import Reading
+from climrisk.report.wording import METRIC_UNITS, figure
+
+_KINDS = {
+    "conditional": "any wind that is likely at its temperature and time",
+    "independent": "the wind of any hour on record, whatever its temperature",
+}
+
+
+def section(reading: Reading) -> Section:
+    wind, metric = reading["wind"], reading.metric
+    modelled = first_case(wind[f"{metric}_modelled_wind"], keep=["season"])
+    case, which = like(wind, modelled), describe_case(modelled, wind)
+    observed = case[f"{metric}_observed_wind"].compute()
+    both = modelled.notnull() & observed.notnull()
+    text = [
+        "A hindcast rests on the wind of a handful of hours. Here each hour instead meets "
+        f"{_KINDS[wind.attrs['kind']]}."
+    ]
+    if both.any():
+        text[0] += (
+            f" That gives {figure(float(modelled[both].mean()))} {METRIC_UNITS[metric]} a season, "
+            f"against {figure(float(observed[both].mean()))} with the wind that blew."
+        )
+    figures = [
+        Figure(
+            captioned("Risk by season, at the same level of demand.", which),
+            partial(plot_wind_models, case, metric=metric),
+        )
+    ]
+    if "demand_r_squared" in wind:
+        text.append(
+            "The model takes wind to say nothing more about demand once temperature is known. "
+            f"Time and temperature explain {float(case['demand_r_squared'].values):.1%} of the "
+            f"daily peak's variance, and {float(case['demand_r_squared_with_wind'].values):.1%} "
+            "with wind added."
+        )
+        caption = "If that holds, these are level, above all where it is calm."
+        figures.append(Figure(caption, partial(plot_wind_deciles, case)))
+    if "autocorrelation" in wind:
+        caption = "The wind model's residuals. A bootstrap block should outlast their correlation."
+        figures.append(Figure(caption, partial(plot_autocorrelation, case)))
+    return Section("Wind model", text, figures)
