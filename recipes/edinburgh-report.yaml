@@ -1,10 +1,12 @@
 # Choose a model of peak demand, fit its quantiles, and swap winters' weather (Edinburgh report).
 #
-# Input, in data/ beside this file:
+# Inputs, in data/ beside this file:
 #   daily_demand.csv   a row for each winter day, with its date, gross demand in MW, TO, TE and the
 #                      wind fleet's capacity factor. The headers below are those of the report's own
 #                      table, SCS_demand_modelling.csv, from the University of Edinburgh, which is in
 #                      the GitHub repository Lusulixiang/electric_analysis_modeling_backup.
+#   daily_peaks.csv    TO for the last days of October, which TW looks back on. This is the table
+#                      of the recipe wheatcroft-2022.
 name: edinburgh-report
 
 calendar:
@@ -12,12 +14,17 @@ calendar:
   holidays: [{start: "12-22", end: "01-03"}]     # left out of every fit
 
 weather:
-  table: data/daily_demand.csv
-  columns: {time: Date, to: TO, te: TE, wind: wind}
+  - table: data/daily_demand.csv
+    columns: {time: Date, to: TO, te: TE, wind: wind}
+  - table: data/daily_peaks.csv
+    columns: {time: demand_date, october_to: TO}
+    units: {october_to: degC}
 
 indices:
   latitude: 52.367                               # England's centre of population
-  tw: {skip_missing: true}                       # the table has no October to look back on
+  daylight_hours: {sun_altitude: 0}              # the geometric day comes nearest to Table C.1
+  longer_to: {kind: first_available, of: [to, october_to]}
+  tw: {of: longer_to, skip_missing: true}        # two Octobers are short even so
 
 demand:
   table: data/daily_demand.csv

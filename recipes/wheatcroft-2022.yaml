@@ -18,8 +18,8 @@ demand:
   fill: {christmas: 0}
 
   model:
-    # A level and a slope for each winter. Weekdays count from Saturday; dsn - 6 is 1 on 1 November.
-    formula: C(season) + te:C(season) + C(weekday, 5) + I(dsn - 6) + I((dsn - 6)**2)
+    # A level and a slope for each winter, from 1990 and Saturday. dsn - 6 is 1 on 1 November.
+    formula: C(season, 1990) + te:C(season) + C(weekday, 5) + I(dsn - 6) + I((dsn - 6)**2)
     leave_out: christmas
 
   rescale:                       # add a 'fleet' to assess the rescaled series

@@ -1,14 +1,12 @@
 """Formulas, least squares, quantiles, bootstraps, and each paper's model of demand."""
 
-from climrisk.models.blocks import random_stream, resample_blocks
 from climrisk.models.bootstrap import bootstrap_fit
 from climrisk.models.cold_spell import average_cold_spell
-from climrisk.models.design import fitted_levels
+from climrisk.models.design import fitted_levels as fitted_levels
 from climrisk.models.diagnostics import autocorrelation, residual_diagnostics
-from climrisk.models.formula import formula_variables
+from climrisk.models.formula import formula_variables as formula_variables
 from climrisk.models.least_squares import fit_least_squares
 from climrisk.models.monthly import (
-    error_statistics,
     fit_monthly_demand,
     forecast_monthly_demand,
     monthly_formula,
@@ -27,7 +25,7 @@ from climrisk.models.rescaling import (
     rescale_by_quantile,
     rescale_demand,
 )
-from climrisk.models.selection import compare_models, formula_variants, select_terms
+from climrisk.models.selection import compare_models, select_terms
 from climrisk.models.substitution import substitute_weather
 
 __all__ = [
@@ -36,21 +34,15 @@ __all__ = [
     "average_cold_spell",
     "bootstrap_fit",
     "compare_models",
-    "error_statistics",
     "fit_least_squares",
     "fit_monthly_demand",
     "fit_quantiles",
-    "fitted_levels",
     "forecast_monthly_demand",
     "forecast_peak",
-    "formula_variables",
-    "formula_variants",
     "interpolate_to_months",
     "monthly_energy",
     "monthly_formula",
     "predict",
-    "random_stream",
-    "resample_blocks",
     "rescale_by_peaks",
     "rescale_by_quantile",
     "rescale_demand",

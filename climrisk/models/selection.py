@@ -113,7 +113,7 @@ def select_terms(
             try:
                 best = (change, tried) if score(tried) < score(best[1]) - 1e-6 else best
             except NotEstimableError:
-                skipped[change[2:]] = None
+                skipped[change.partition(" ")[2]] = None
         if best is path[-1]:
             break
         path.append(best)
@@ -128,11 +128,11 @@ def _moves(
     for term in scope:
         if term not in terms and direction != "backward":
             if all(part in terms for part in scope if set(part) < set(term)):
-                yield f"+ {term_text(term)}", tuple(t for t in scope if t in terms or t == term)
+                yield f"add {term_text(term)}", tuple(t for t in scope if t in terms or t == term)
         elif term in terms and term not in kept and direction != "forward":
             is_part = any(set(term) < set(whole) for whole in terms)
             if not is_part:
-                yield f"- {term_text(term)}", tuple(t for t in terms if t != term)
+                yield f"drop {term_text(term)}", tuple(t for t in terms if t != term)
 
 
 def _path_table(

@@ -5,7 +5,8 @@ import xarray as xr
 
 from climrisk.calendar import describe_seasons
 from climrisk.errors import ClimriskError, warn
-from climrisk.models import fit_least_squares, formula_variables
+from climrisk.models import fit_least_squares
+from climrisk.models.formula import formula_variables
 from climrisk.risk.series import daily_peak, on_dates
 from climrisk.study.recipe.demand_model import DemandModelSection
 from climrisk.study.state import Study

@@ -5,7 +5,8 @@ import json
 import xarray as xr
 
 from climrisk.errors import ClimriskError, listing, warn
-from climrisk.models import formula_variables, predict
+from climrisk.models import predict
+from climrisk.models.formula import formula_variables
 from climrisk.models.design import Design
 from climrisk.study.recipe.demand_model import open_model
 from climrisk.study.recipe.weather import label_of

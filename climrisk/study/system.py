@@ -9,7 +9,7 @@ import xarray as xr
 from climrisk import risk
 from climrisk.calendar import describe_seasons
 from climrisk.errors import ClimriskError, warn
-from climrisk.models import formula_variables
+from climrisk.models.formula import formula_variables
 from climrisk.risk.series import daily_peak, is_hourly, on_dates
 from climrisk.study.climates.cases import cases_of
 from climrisk.study.state import Study

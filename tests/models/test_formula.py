@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from climrisk.errors import ClimriskError
-from climrisk.models import formula_variables, formula_variants
 from climrisk.models.expression import parse_factor
-from climrisk.models.formula import formula_text, parse_formula
+from climrisk.models.formula import formula_text, formula_variables, parse_formula
+from climrisk.models.selection import formula_variants
 
 
 @pytest.mark.parametrize(

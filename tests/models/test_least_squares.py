@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from climrisk.errors import ClimriskError
-from climrisk.models import fit_least_squares, fitted_levels, predict
+from climrisk.models import fit_least_squares, predict
+from climrisk.models.design import fitted_levels
 
 FULL = "te + wind_speed + dsn + I(dsn**2) + C(weekday) + C(season)"
 

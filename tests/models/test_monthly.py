@@ -7,7 +7,6 @@ import xarray as xr
 from climrisk.calendar import Calendar
 from climrisk.errors import ClimriskError, ClimriskWarning
 from climrisk.models import (
-    error_statistics,
     fit_monthly_demand,
     forecast_monthly_demand,
     interpolate_to_months,
@@ -15,6 +14,7 @@ from climrisk.models import (
     monthly_formula,
     temperature_slope_drift,
 )
+from climrisk.models.monthly import error_statistics
 
 
 @pytest.fixture(scope="module")

@@ -81,4 +81,4 @@ def test_stepwise_finds_the_true_terms(days, direction):
 def test_stepwise_names_what_it_passes_over(days):
     with pytest.warns(ClimriskWarning, match="passed over cooling"):
         path = select_terms(days.assign(cooling=0 * days.te), "te + cooling", **FIT)
-    assert path.change.values.tolist() == ["start", "+ te"]
+    assert path.change.values.tolist() == ["start", "add te"]

@@ -10,9 +10,9 @@ from climrisk.models import (
     TargetParameters,
     average_cold_spell,
     forecast_peak,
-    formula_variables,
     score_peak_forecasts,
 )
+from climrisk.models.formula import formula_variables
 from climrisk.models.sample import described
 from climrisk.models.seasons import check_season
 from climrisk.study.demand_studies.outputs import along, store, tabulate

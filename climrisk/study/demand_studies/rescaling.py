@@ -4,7 +4,8 @@ import pandas as pd
 import xarray as xr
 
 from climrisk.errors import ClimriskError
-from climrisk.models import formula_variables, rescale_by_peaks, rescale_by_quantile, rescale_demand
+from climrisk.models import rescale_by_peaks, rescale_by_quantile, rescale_demand
+from climrisk.models.formula import formula_variables
 from climrisk.models.sample import described
 from climrisk.risk.series import daily_peak, is_hourly
 from climrisk.study.demand_studies.outputs import along, store, tabulate

@@ -3,7 +3,8 @@
 import xarray as xr
 
 from climrisk.errors import ClimriskError
-from climrisk.models import bootstrap_fit, formula_variables, substitute_weather
+from climrisk.models import bootstrap_fit, substitute_weather
+from climrisk.models.formula import formula_variables
 from climrisk.models.seasons import check_season
 from climrisk.study.demand_studies.outputs import prefixed, store, tabulate
 from climrisk.study.demand_studies.tables import (

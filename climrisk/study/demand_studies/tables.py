@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from climrisk.errors import ClimriskError, suggest, warn
-from climrisk.models import TargetParameters, fitted_levels, formula_variables
+from climrisk.models import TargetParameters
+from climrisk.models.design import fitted_levels
+from climrisk.models.formula import formula_variables
 from climrisk.study.climates.cases import in_own_seasons, is_sequence
 from climrisk.study.recipe.demand_studies import TargetSeasonSection
 from climrisk.study.state import Study

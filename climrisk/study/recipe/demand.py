@@ -4,7 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from climrisk.models import formula_variables, formula_variants
+from climrisk.models.formula import formula_variables
+from climrisk.models.selection import formula_variants
 from climrisk.study.recipe.base import as_recipe_mistake
 from climrisk.study.recipe.demand_model import DemandModelSection
 from climrisk.study.recipe.demand_studies import (

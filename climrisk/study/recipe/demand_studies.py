@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from climrisk.models import formula_variables
+from climrisk.models.formula import formula_variables
 from climrisk.risk import Scenario
 from climrisk.study.recipe.base import Section, as_recipe_mistake, listed
 from climrisk.study.recipe.tables import Texts

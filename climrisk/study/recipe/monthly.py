@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
-from climrisk.models import formula_variables, monthly_formula
+from climrisk.models import monthly_formula
+from climrisk.models.formula import formula_variables
 from climrisk.study.recipe.base import Section, Years, as_recipe_mistake, listed
 from climrisk.study.recipe.demand_studies import Formula, Switch
 from climrisk.study.recipe.tables import TableSource, Texts
