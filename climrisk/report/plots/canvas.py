@@ -9,7 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis, XAxis, YAxis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -106,8 +106,8 @@ def whole_numbers(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0f}".replace("-", "−")))
 
 
-def thousands(axis: XAxis | YAxis) -> None:
+def thousands(axis: Axis) -> None:
     axis.set_major_locator(
-        MaxNLocator(nbins=4 if axis.axis_name == "x" else 6, steps=[1, 2, 2.5, 5, 10])
+        MaxNLocator(nbins=4 if isinstance(axis, XAxis) else 6, steps=[1, 2, 2.5, 5, 10])
     )
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−")))

@@ -129,7 +129,7 @@ class SunshineHours(Index):
     clear_share: float = Field(0.75, gt=0, le=1)
 
 
-_KINDS: dict[str, type[Index]] = {
+KINDS: dict[str, type[Index]] = {
     kind: model
     for model in Index.__subclasses__()
     for kind in get_args(model.model_fields["kind"].annotation)
@@ -185,15 +185,15 @@ def _as_its_kind(given: tuple[str, Any]) -> Index:
             f"unknown key '{name}'. {suggest(name, [*STANDARD_INDICES, 'latitude'])} "
             "An index of your own needs a 'kind'."
         )
-    if str(kind) not in _KINDS:
-        raise ValueError(f"'{kind}' is not a kind of index. {suggest(str(kind), _KINDS)}")
+    if str(kind) not in KINDS:
+        raise ValueError(f"'{kind}' is not a kind of index. {suggest(str(kind), KINDS)}")
     if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
         raise ValueError(
             f"'{name}' cannot stand in a formula. Use letters, digits and _, with a letter first."
         )
     if name in _RESERVED:
         raise ValueError(f"'{name}' has another meaning in a study. Choose another name.")
-    return _KINDS[kind].model_validate(options)
+    return KINDS[kind].model_validate(options)
 
 
 class IndicesSection(Section):
