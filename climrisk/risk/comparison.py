@@ -57,7 +57,10 @@ def compare_climates(cube: xr.Dataset, *, own_seasons: Collection[str] = ()) -> 
         for suffix, values in _compare(cube[name], bootstrap, is_own).items():
             if suffix in ("seasons", "members"):
                 attrs = {"units": "1", "long_name": f"{suffix} compared"}
-                compared[suffix] = values.drop_attrs(deep=False).assign_attrs(attrs)
+                # Counted for the first metric, which the hourly ones never outnumber.
+                compared[suffix] = compared.get(
+                    suffix, values.drop_attrs(deep=False).assign_attrs(attrs)
+                )
                 continue
             compared[name + suffix] = values.drop_attrs(deep=False).assign_attrs(
                 units="1" if suffix in _RATIOS else METRICS[name]["units"],
@@ -145,7 +148,7 @@ def _reference(risk: xr.DataArray) -> xr.DataArray:
 
 
 def _unshifted(values: xr.DataArray) -> xr.DataArray:
-    return values.sel(dict.fromkeys(SHIFTS, 0), drop=True)
+    return values.sel({dim: 0 for dim in SHIFTS if dim in values.dims}, drop=True)
 
 
 def _mean(values: xr.DataArray, dim: str) -> xr.DataArray:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from climrisk.calendar import DAY
 from climrisk.errors import import_extra
+from climrisk.weather.change_factors import FEWEST_TREND_YEARS, trend_change
 from climrisk.weather.samples import (
     back_on_dates,
     by_date,
@@ -18,6 +19,7 @@ from climrisk.weather.samples import (
     share_below,
 )
 from climrisk.weather.stamps import resolution_of
+from climrisk.weather.warming import on_stamps
 
 _QUANTILES = 50
 
@@ -61,8 +63,28 @@ def adjust_bias(
     `kind` "*", x · Q_observed(p) / Q_baseline(p). Each calendar month and hour of the day has its
     own quantiles. Where the model is daily and the observations hourly, the day's value stands
     for x and Q_baseline at every hour, so each hour gets its own observed distribution.
-    This computes its inputs.
+
+    With "+" and ten years or more, p is the rank once the future's linear trend is removed. Late
+    years would otherwise rank high, and a model with too little variance would have its trend
+    stretched with its weather. This computes its inputs.
     """
+    if kind == "*" or not _has_years_for_a_trend(future):
+        return _delta_mapped(future, baseline, observed, kind)
+    year = future.indexes["time"].year
+    flattening = trend_change(future, year=(year[0] + year[-1]) // 2)
+    adjusted = _delta_mapped(future + on_stamps(flattening, future), baseline, observed, kind)
+    return adjusted.copy(data=(adjusted - on_stamps(flattening, adjusted)).data)
+
+
+def _has_years_for_a_trend(series: xr.DataArray) -> bool:
+    days = by_date(series)
+    dates = days.indexes["date"][days.notnull().all(set(days.dims) - {"date"}).values]
+    return np.bincount(100 * dates.month + dates.day, minlength=1).max() >= FEWEST_TREND_YEARS
+
+
+def _delta_mapped(
+    future: xr.DataArray, baseline: xr.DataArray, observed: xr.DataArray, kind: str
+) -> xr.DataArray:
     xsdba = import_extra("xsdba", extra="bias", purpose="Adjusting a projection's bias")
     dates, samples = _samples(observed, baseline, future)
     # xsdba wants one shape and one time axis for all three, and takes NaN as absent.
@@ -74,6 +96,7 @@ def adjust_bias(
     if kind == "*":
         historical = historical.clip(min=1e-6, keep_attrs=True)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module="xsdba")
         mapping = xsdba.QuantileDeltaMapping.train(
             reference, historical, nquantiles=_QUANTILES, kind=kind, group="time"
         )

@@ -8,6 +8,7 @@ import xarray as xr
 
 from climrisk.errors import ClimriskError, listing, warn
 from climrisk.study.climates.projections import Member
+from climrisk.study.climates.response import warn_of_baseline
 from climrisk.study.climates.subject import AMOUNTS, DEGREE_DAYS, Subject
 from climrisk.study.indices import derive_indices
 from climrisk.study.recipe.climates import LARGEST_CHANGE, ClimateSection
@@ -17,10 +18,11 @@ from climrisk.study.weather import GridReduction, join_sources, on_real_steps
 from climrisk.weather.change_factors import monthly_means, quantile_change, trend_change
 from climrisk.weather.samples import by_date
 from climrisk.weather.sequences import on_real_dates
-from climrisk.weather.stamps import time_dim
+from climrisk.weather.stamps import resolution_of, time_dim
 from climrisk.weather.warming import MONTHS, change_temperature, on_stamps
 
-_YEARS_TO_MENTION = 15
+_YEARS_TO_EXTRAPOLATE = 15
+_CHANGE_TO_MENTION = 10
 
 
 @dataclass
@@ -55,14 +57,16 @@ class Changer:
         dates = by_date(temperature).dropna("date", how="all").indexes["date"]
         if year := section.detrend_to:
             changes.append(trend_change(temperature, year=year, degree=section.trend_degree))
-            if max(dates[0].year - year, year - dates[-1].year) > _YEARS_TO_MENTION:
+            # A day is ranked among the others once all are in one climate.
+            temperature = temperature + on_stamps(changes[-1], temperature)
+            if max(dates[0].year - year, year - dates[-1].year) > _YEARS_TO_EXTRAPOLATE:
                 warn(
                     f"The trend of {dates[0].year} to {dates[-1].year} is carried on to {year}, "
                     "far outside the record. A projection suits that better."
                 )
         if members and "temperature" in members[0].future:
             changes.append(_projected_warming(section, members, temperature))
-            _warn_of_baseline(section, section.detrend_to or dates.mean().year)
+            warn_of_baseline(section, section.detrend_to or dates.mean().year)
         return changes
 
     def _degree_days(self, changed: xr.Dataset, free: list[str]) -> dict[str, xr.DataArray]:
@@ -160,11 +164,18 @@ def _wind_scale(section: ClimateSection, members: list[Member]) -> xr.DataArray 
 def _projected_warming(
     section: ClimateSection, members: list[Member], observed: xr.DataArray
 ) -> xr.DataArray:
+    by_quantile = section.projection and section.projection.method == "quantile"
+    if by_quantile and resolution_of(observed) == "monthly":
+        raise ClimriskError(
+            "The method 'quantile' ranks days, and the observed temperature is monthly. "
+            "Use 'method: mean'."
+        )
+
     def warming(member: Member) -> xr.DataArray:
         before, after = member.baseline.get("temperature"), member.future["temperature"]
         if before is None:
             return monthly_means(after)
-        if section.projection and section.projection.method == "quantile":
+        if by_quantile:
             return quantile_change(observed, on_real_dates(before), on_real_dates(after))
         return monthly_means(after) - monthly_means(before)
 
@@ -176,13 +187,9 @@ def _projected_warming(
             f"{float(abs(change).max()):.0f} degrees, so they are absolute temperatures. "
             "Give a 'baseline' to measure the change from."
         )
-    return change
-
-
-def _warn_of_baseline(section: ClimateSection, observed_year: int) -> None:
-    years = section.projection.baseline if section.projection else None
-    if years and abs((years.first + years.last) / 2 - observed_year) > _YEARS_TO_MENTION:
+    if (largest := float(abs(change).max())) > _CHANGE_TO_MENTION:
         warn(
-            f"The observed weather is that of about {observed_year}, and the projection's baseline "
-            f"is {years.first} to {years.last}. Warming between the two is missed or counted twice."
+            f"The projection changes temperature by up to {largest:.0f} degrees. Check that its "
+            "files do not mix anomalies with absolute temperatures."
         )
+    return change

@@ -1,13 +1,32 @@
 """The stage that compares each climate's risk with the first's."""
 
+import xarray as xr
+
+from climrisk.errors import warn
 from climrisk.io.stores import write_table
 from climrisk.risk import compare_climates
 from climrisk.risk.comparison import comparison_table
+from climrisk.risk.reductions import SHIFTS
 from climrisk.study.state import Study
 
 
 def store_comparison(study: Study) -> None:
     sequences = [name for name, climate in study.recipe.climates.items() if climate.is_sequence]
-    comparison = compare_climates(study.stored["cube"], own_seasons=sequences)
+    if sequences and sequences[0] != next(iter(study.recipe.climates)):
+        warn(
+            f"The sequence of '{sequences[0]}' differs from the observed weather even with no "
+            "warming, as it joins hours and variables in its own way. Compare it with the same "
+            "model's sequence for the baseline years, as the first climate."
+        )
+    comparison = compare_climates(_in_memory(study.stored["cube"]), own_seasons=sequences)
     table = comparison_table(study.store("climates", comparison))
     write_table(table, f"{study.folder}/climates.csv")
+
+
+def _in_memory(cube: xr.Dataset) -> xr.Dataset:
+    """What the comparison reads. It is small, and Dask would take longer to plan than to do it."""
+    if "source" not in cube.dims:
+        return cube.compute()
+    drawn = cube[[name for name, each in cube.items() if "source" in each.dims]]
+    drawn = drawn.isel(source=[-1]).sel(dict.fromkeys(SHIFTS, 0), drop=True)
+    return cube.drop_dims("source").assign(drawn).compute()

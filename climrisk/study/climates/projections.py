@@ -21,6 +21,7 @@ from climrisk.study.weather.weighting import grid_of
 from climrisk.weather.wind_profile import level_variables
 
 _EXTREMES = ("temperature_min", "temperature_max")
+_PROJECTED = ("temperature", "wind", *AMOUNTS)
 _SHARE_OF_A_MONTH = 0.8
 _FEW_YEARS = 10
 
@@ -65,12 +66,14 @@ def _variables(
         found[name] = _offered(subject, section.projection, archive.variables, label)
         for kind in sorted(kinds - found[name].keys()):
             if kind in needed:
+                cure = "Add files that have it, or keep" if kind in _PROJECTED else "Keep"
+                if kind in _PROJECTED[1:] and not section.projection.baseline:
+                    cure = "Add files that have it and a 'baseline', or keep"
                 raise ClimriskError(
                     f"{label}: the study needs {kind}, and the projection has only "
-                    f"{listing(archive.variables)}.\nAdd files that have it, or keep it as "
-                    f"observed with 'hold: [{kind}]'."
+                    f"{listing(archive.variables)}.\n{cure} it as observed with 'hold: [{kind}]'."
                 )
-            if kind in ("wind", *AMOUNTS) and not section.is_sequence:
+            if kind in _PROJECTED and not section.is_sequence:
                 warn(f"{label}: has no {kind}, so that stays as observed.")
             kinds.remove(kind)
     if not kinds:
@@ -91,7 +94,8 @@ def _offered(
         raise ClimriskError(
             f"{label}: is given as anomalies, and holds "
             f"{'absolute temperatures' if has_absolute else 'none of temperature'}. "
-            "Drop 'anomaly', and give a 'baseline'."
+            "Drop 'anomaly', and give a 'baseline'.\nA variable counts as an anomaly only if its "
+            "name or long_name says so."
         )
     choices = [("temperature",), _EXTREMES, *((n,) for n in subject.temperatures[:1])]
     usable = [names for names in choices if all(name in available for name in names)]

@@ -1,4 +1,4 @@
-"""Refuse a climate that the study cannot feel, which would pass for a finding of no change."""
+"""Catch a climate that the study would feel in part or not at all, which passes for a finding."""
 
 import re
 
@@ -7,6 +7,8 @@ from climrisk.study.climates.subject import Subject
 from climrisk.study.recipe.climates import ClimateSection
 
 _SOUNDS_LIKE_TEMPERATURE = re.compile(r"temp|degree|[hc]dd|(^|_)t[eow]?(\d|_|$)", re.IGNORECASE)
+_SOUNDS_LIKE_NO_WIND = re.compile(r"solar|pv|hydro|tid(e|al)", re.IGNORECASE)
+_YEARS_APART_TO_MENTION = 10
 
 
 def check_response(subject: Subject, section: ClimateSection) -> None:
@@ -42,3 +44,26 @@ def check_response(subject: Subject, section: ClimateSection) -> None:
                 "Give a scenario 'renewables_mw', or drop the climate."
             )
         warn(f"The climates' winds do not change the risk: {cause}.")
+    if section.scales_wind:
+        _warn_of_unscaled_output(subject, section)
+
+
+def warn_of_baseline(section: ClimateSection, observed_year: float) -> None:
+    years = section.projection.baseline if section.projection else None
+    if years and abs((years.first + years.last) / 2 - observed_year) > _YEARS_APART_TO_MENTION:
+        warn(
+            f"The observed weather is that of about {observed_year:.0f}, and the projection's "
+            f"baseline is {years.first} to {years.last}. Warming between the two is missed or "
+            "counted twice. Centre the baseline on the record."
+        )
+
+
+def _warn_of_unscaled_output(subject: Subject, section: ClimateSection) -> None:
+    scenarios = subject.study.recipe.scenarios.values()
+    for name in sorted({name for each in scenarios for name in each.renewables_mw}):
+        is_unknown = subject.kind_of(name) != "wind" and not _SOUNDS_LIKE_NO_WIND.search(name)
+        if is_unknown and name not in section.hold:
+            warn(
+                f"The capacity factor '{name}' stays as observed while wind speeds change. If it "
+                f"is wind power, that needs a grid with 'wind_farms'. If not, add 'hold: [{name}]'."
+            )

@@ -9,9 +9,11 @@ import xarray as xr
 from climrisk.calendar import DAY, HOUR, Calendar
 from climrisk.errors import ClimriskError, listing, warn
 from climrisk.study.climates.projections import Member
+from climrisk.study.climates.response import warn_of_baseline
 from climrisk.study.climates.subject import AMOUNTS, DEGREE_DAYS, Subject
 from climrisk.study.recipe.climates import ClimateSection
 from climrisk.study.weather import on_real_steps
+from climrisk.weather.change_factors import FEWEST_TREND_YEARS
 from climrisk.weather.samples import by_date, on_own_stamps
 from climrisk.weather.sequences import adjust_bias, map_ranks, on_real_dates
 from climrisk.weather.stamps import resolution_of, time_dim
@@ -38,8 +40,13 @@ def sequence_weather(
         )
     labels = pd.Index([member.label for member in members], name="member")
     series = {}
+    assert section.projection and section.projection.baseline
     for name in subject.series:
         observed = subject.weather[name].compute()
+        if name not in held:
+            observed = _in_baseline(observed, section.projection.baseline.values())
+        if name in subject.temperatures[:1] and name not in held:
+            warn_of_baseline(section, _years(observed).mean())
         parts = [_one_series(subject, observed, model, is_held=name in held) for model in models]
         series[name] = xr.concat(parts, labels, join="outer").assign_attrs(observed.attrs)
     weather = xr.merge([each.to_dataset(name=name) for name, each in series.items()], join="outer")
@@ -66,6 +73,19 @@ def sequence_seasons(members: list[Member], calendar: Calendar, shifts: list[int
         },
         member_labels,
     )
+
+
+def _in_baseline(observed: xr.DataArray, baseline: range) -> xr.DataArray:
+    """The baseline's years of the record, if it has enough: warming since then is not bias."""
+    shared = np.intersect1d(_years(observed), baseline)
+    if len(shared) < FEWEST_TREND_YEARS:
+        return observed
+    return observed.sel({time_dim(observed): slice(str(shared[0]), str(shared[-1]))})
+
+
+def _years(series: xr.DataArray) -> np.ndarray:
+    dim = time_dim(series)
+    return series.dropna(dim, how="all").indexes[dim].year.to_numpy()
 
 
 def _on_real_steps(member: Member) -> Member:

@@ -75,12 +75,14 @@ class Subject:
             return "temperature"
         if name in _UNCHANGED:
             return "nothing"
-        return "wind" if is_wind(name) else name
+        modelled = self.study.recipe.risk.wind_model.series or []
+        return "wind" if is_wind(name) or name in modelled else name
 
     def free(self, section: ClimateSection) -> list[str]:
         """The series that a climate does not hold, and the demand's columns of wind output."""
-        names = [*self.series, *sorted(n for n in self.needed - {*self.series} if is_wind(n))]
-        known = [*names, "temperature", "wind"]
+        columns = sorted(self.needed - {*self.series})
+        names = [*self.series, *(name for name in columns if self.kind_of(name) == "wind")]
+        known = [*self.series, *columns, "temperature", "wind"]
         for name in set(section.hold) - set(known):
             raise ClimriskError(
                 f"'hold' names '{name}', which is not a series of the weather. "

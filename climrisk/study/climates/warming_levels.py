@@ -18,7 +18,9 @@ def future_window(projection: ProjectionSection, model: ModelSection, names: lis
     if model.future:
         return model.future.values()
     assert model.global_mean and projection.warming_level
-    warming = _warming(model.global_mean, names)
+    # Models warm at their own rates, so one's series cannot stand for another's.
+    sharing = [each.global_mean for each in projection.sources.values()].count(model.global_mean)
+    warming = _warming(model.global_mean, names, is_shared=sharing > 1)
     level, years = projection.warming_level, projection.window_years
     if (window := warming_window(warming, level, years=years)) is None:
         raise ClimriskError(
@@ -29,11 +31,11 @@ def future_window(projection: ProjectionSection, model: ModelSection, names: lis
     return window
 
 
-def _warming(source: GlobalMeanSource, names: list[str]) -> pd.Series:
+def _warming(source: GlobalMeanSource, names: list[str], *, is_shared: bool) -> pd.Series:
     label = label_of(source.table)
     table = read_series(source.table, **source.reader_options()).to_dataframe()
     matches = [column for name in names for column in table if column in (name, identifier(name))]
-    if table.shape[1] > 1 and not matches:
+    if (is_shared or table.shape[1] > 1) and not matches:
         raise ClimriskError(
             f"{label}: has no column for member '{names[0]}', only {listing(table)}. "
             "Head a column with its name, or choose one in 'columns'."

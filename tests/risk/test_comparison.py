@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from climrisk.risk import compare_climates
+from climrisk.risk.assessment import CUBE_DIMS
+from climrisk.risk.comparison import comparison_table
+
+NAN = np.nan
+
+
+def cube(values):
+    """From (climate, member, season, weekday shift)."""
+    values = np.asarray(values, float)[None, :, :, None, :, None, :]
+    coords = {dim: np.arange(size) for dim, size in zip(CUBE_DIMS, values.shape, strict=True)}
+    return xr.Dataset({"lole_days": (CUBE_DIMS, values)}, coords | {"climate": ["a", "b"]})
+
+
+def test_shares_of_variance_by_hand(no_compute):
+    member, season, shift = np.meshgrid(*[[-1, 1]] * 3, indexing="ij")
+    first = 10 + 4 * season
+    second = first + 5 + member + 2 * season + 3 * shift + 4 * member * shift
+    with no_compute():
+        compared = compare_climates(cube([first, second]).chunk(season=1))
+    second = compared.sel(climate="b").squeeze().compute()
+    np.testing.assert_allclose(
+        second["lole_days_change_variance_share"], np.array([4, 1, 9, 16]) / 30
+    )
+    np.testing.assert_allclose(second["lole_days_variance_share"], np.array([36, 1, 9, 16]) / 62)
+    np.testing.assert_allclose(second["lole_days_change"], [5, -1])
+    row = comparison_table(compared).iloc[1]
+    expected = {"reference": 10, "change": 2, "change_sd": 18**0.5, "relative_change": 0.2}
+    assert row[list(expected)].to_dict() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("second", "own_seasons", "change", "seasons"),
+    [
+        ([NAN, 5, 9], [], 5 - 3, 1),
+        ([NAN, 5, 9], ["b"], 7 - 2, 2),
+        ([NAN, NAN, 9], [], 9 - 2, 1),
+    ],
+)
+def test_shared_seasons_are_compared_where_there_are_any(second, own_seasons, change, seasons):
+    values = np.array([[[1, 3, NAN], [NAN] * 3], [[NAN] * 3, second]])[..., None]
+    compared = compare_climates(cube(values), own_seasons=own_seasons).sel(climate="b").squeeze()
+    np.testing.assert_array_equal(compared["lole_days_change"], [NAN, change])
+    assert compared["seasons"].values.tolist() == [0, seasons]
+    assert compared["members"] == 1 and compared["lole_days_change_sd"].isnull()

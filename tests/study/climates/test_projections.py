@@ -1,0 +1,142 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from climrisk import ClimriskError
+from tests.study.climates.conftest import ALONE, years
+
+WINDOWS = {"baseline": years(1995, 2004), "future": years(2011, 2020)}
+MONTHS = xr.date_range("1995-01-01", "2020-12-01", freq="MS", calendar="360_day")
+IS_FUTURE = MONTHS.year > 2010
+
+
+def test_each_member_gives_its_own_monthly_change(run, write_grid, windy_grid):
+    ensemble = write_grid(
+        MONTHS,
+        tas=-3 + np.outer([1, 2], IS_FUTURE * MONTHS.month / 10),
+        sfcWind=9 - np.outer([0, 1.8], IS_FUTURE),
+    )
+    single = write_grid(MONTHS, tas=20 + 3 * IS_FUTURE, sfcWind=4)
+    results = run(
+        weather=windy_grid,
+        scenarios={"base": {"renewables_mw": {"onshore": 200}}},
+        climates={
+            "observed": {},
+            "later": {"projection": {"models": {"a": ensemble, "b": single}, **WINDOWS}},
+        },
+        risk={
+            "wind_model": {"kind": "conditional", "harmonics": 1},
+            "bootstrap": {"sources": ["seasons", "demand_fit"], "replicates": 5},
+        },
+    )
+    assert not run.warnings
+    day = results["indices"].sel(time="2002-02-10T18:00").load()
+    observed = day.sel(climate="observed", member="none")
+    later = day.sel(climate="later", member=["a/1", "a/2", "b"])
+    np.testing.assert_allclose(later["temperature"] - observed["temperature"], [0.2, 0.4, 3], 1e-5)
+    np.testing.assert_allclose(later["onshore"] / observed["onshore"], [1, 0.8, 1], rtol=1e-4)
+    summary = results.summary.query("metric == 'lole_days'")
+    assert summary["member"].tolist() == ["none", "a/1", "a/2", "b"]
+    assert summary[["low", "high"]].notna().all(axis=None)
+    changes = summary["hindcast"].iloc[1:] - summary["hindcast"].iloc[0]
+    compared = results["climates"].sel(climate="later").squeeze().load()
+    assert compared["members"] == 3
+    assert compared["lole_days_change_sd"] == pytest.approx(changes.std())
+    assert compared["lole_days_change_high"] < 0
+
+
+def test_a_warming_level_finds_each_members_years(run, write_grid, places, tmp_path):
+    grid = write_grid(MONTHS, tas=np.outer([1, 1], MONTHS.year - 1995.0) / 10)
+    year = np.arange(1850, 2021)
+    world = {"Year": year, "m/1": 14 + 5.0 * (year >= 2008), "m/2": 13 + 5.0 * (year >= 2012)}
+    pd.DataFrame(world).to_csv(tmp_path / "world.csv", index=False)
+    projection = {
+        "models": {"m": {"grid": grid, "global_mean": str(tmp_path / "world.csv")}},
+        "baseline": years(1995, 1995),
+        "warming_level": 2,
+        "window_years": 5,
+        "population": places,
+    }
+    results = run(climates={"now": {}, "two": {"projection": projection, "hold": "wind"}}, **ALONE)
+    means = results["indices"]["temperature"].mean("time").load()
+    change = means.sel(climate="two", member=["m/1", "m/2"]) - means.sel(
+        climate="now", member="none"
+    )
+    # Two warm years in five reach the level: 2005 to 2009, and 2009 to 2013.
+    np.testing.assert_allclose(change, [1.2, 1.6], rtol=1e-5)
+
+
+def test_anomalies_need_no_baseline(run, write_grid, places):
+    projection = {"grid": write_grid(MONTHS, tasAnom=1.5), "anomaly": True, "population": places}
+    projection["future"] = WINDOWS["future"]
+    results = run(climates={"now": {}, "later": {"projection": projection}}, **ALONE)
+    np.testing.assert_allclose(results["indices"]["temperature"].diff("climate"), 1.5)
+    assert "has no wind" in run.warnings[0]
+    projection["grid"] = write_grid(MONTHS, tasAnom=25)
+    with pytest.raises(ClimriskError, match="so they are absolute temperatures"):
+        run(climates={"later": {"projection": projection}}, **ALONE)
+
+
+@pytest.mark.parametrize(
+    ("fields", "keys", "cause"),
+    [
+        ({"tasAnom": 1}, {}, "holds anomalies of temperature"),
+        ({"tas": 9}, {"anomaly": True}, "holds absolute temperatures"),
+        ({"tas": 9}, {}, r"needs wind.*hold: \[wind\]"),
+        ({"sfcWind": 9}, {}, "needs temperature"),
+        ({"tas": 9, "sfcWind": 9}, {}, "needs a grid"),
+        ({"tas": 9, "sfcWind": 9}, {"future": years(2011, 2030)}, "future.*2021 to 2030"),
+        ({"tas": 9, "sfcWind": 9}, {"method": "quantile"}, "needs days or hours"),
+        ({"tas": 9, "sfcWind": 9}, {"population": None}, "where on this grid"),
+        ({"tas": 9, "sfcWind": 9, "lat": (10, 11)}, {}, "outside"),
+        ({"tas": np.where(MONTHS.year == 2000, np.nan, 9), "sfcWind": 9}, {}, "baseline.*in 2000"),
+    ],
+)
+def test_refusals(run, write_grid, places, fields, keys, cause):
+    projection = {"grid": write_grid(MONTHS, **fields), "population": places} | WINDOWS | keys
+    with pytest.raises(ClimriskError, match=f"(?s)Climate 'later'.*{cause}"):
+        run(climates={"later": {"projection": projection}})
+
+
+def test_one_models_global_mean_does_not_stand_for_anothers(run, write_grid, places, tmp_path):
+    year = np.arange(1850, 2021)
+    world = pd.DataFrame({"Year": year, "a": 14 + 5.0 * (year >= 2008)})
+    world.to_csv(tmp_path / "world.csv", index=False)
+    projection = {
+        "models": dict.fromkeys("ab", write_grid(MONTHS, tas=9)),
+        "baseline": years(1995, 2004),
+        "warming_level": 2,
+        "global_mean": str(tmp_path / "world.csv"),
+        "population": places,
+    }
+    with pytest.raises(ClimriskError, match="no column for member 'b'"):
+        run(climates={"two": {"projection": projection | {"window_years": 5}}}, **ALONE)
+
+
+@pytest.mark.realdata
+@pytest.mark.parametrize(
+    ("name", "place", "windows", "method", "as_weather", "as_climate"),
+    [
+        ("LS2*", (52, -1), (2018, 2019, 2026, 2027), "mean", "each P3M", "does not cover"),
+        ("LS3A*", (52.26, -1.23), (1981,) * 4, "quantile", "360-day", None),
+        ("LS3_Maps*", (52, -1), (1981,) * 4, "mean", "map of anomalies", "map of anomalies"),
+        ("tas.sresb1*", (46, -72), (2046, 2055, 2056, 2065), "quantile", None, None),
+        ("tas_Amon*", (52, -1), (2007,) * 4, "mean", None, r"in 2007 \(Dec\)"),
+        ("tas_EUR*", (52, -1), (2021,) * 4, "mean", None, "does not cover"),
+        ("tasmax*", (43, -73), (2095,) * 4, "mean", "360-day", "only temperature_max"),
+    ],
+)
+def test_real_projections_give_indices_or_a_true_refusal(
+    run, real_data, tmp_path, name, place, windows, method, as_weather, as_climate
+):
+    (tmp_path / "town.csv").write_text("lat,lon,population\n{},{},1000\n".format(*place))
+    grid = {"grid": str(real_data / "projections" / name), "population": str(tmp_path / "town.csv")}
+    projection = grid | {"baseline": years(*windows[:2]), "future": years(*windows[2:])}
+    climates = {"later": {"projection": projection | {"method": method}}}
+    for keys, refusal in (({"weather": grid}, as_weather), ({"climates": climates}, as_climate)):
+        if refusal:
+            with pytest.raises(ClimriskError, match=refusal):
+                run(**keys, **ALONE)
+        else:
+            assert -10 < run(**keys, **ALONE)["indices"]["temperature"].mean() < 15

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from climrisk.weather import relative_humidity
+from climrisk.weather.change_factors import quantile_change
+from climrisk.weather.sequences import adjust_bias, map_ranks, on_real_dates
+from climrisk.weather.warming import MONTHS, change_temperature
+
+
+def daily(values, start="2001-01-01"):
+    return xr.DataArray(values, {"time": pd.date_range(start, periods=len(values), unit="ns")})
+
+
+def normal(seed, days=7300):
+    return daily(np.random.default_rng(seed).normal(size=days))
+
+
+@given(st.floats(-20, 35), st.floats(0.1, 15), st.floats(-6, 6))
+def test_warming_keeps_relative_humidity(air, depression, change):
+    values = {"temperature": air, "dew_point": air - depression, "specific_humidity": 5e-4}
+    before = xr.Dataset({name: daily([value] * 2) for name, value in values.items()})
+    after = change_temperature(before, change)
+    for name in ("dew_point", "specific_humidity"):
+        humidity = [relative_humidity(x["temperature"], **{name: x[name]}) for x in (before, after)]
+        np.testing.assert_allclose(*humidity)
+
+
+def test_every_temperature_moves_lazily_and_nothing_else(no_compute):
+    units = {"te": None, "temperature_min": None, "leeds": "degF", "mine": None, "rain": "mm"}
+    weather = xr.Dataset(
+        {
+            name: daily([0.0, 0], "2001-01-31").assign_attrs({"units": unit} if unit else {})
+            for name, unit in (units | {"temperature_difference": "degC"}).items()
+        }
+    )
+    with no_compute():
+        changed = change_temperature(weather.chunk(time=1), MONTHS, also=["mine"])
+    expected = [[1, 2], [1, 2], [1.8, 3.6], [1, 2], [0, 0], [0, 0]]
+    np.testing.assert_allclose(changed.to_dataarray(), expected)
+
+
+def test_by_quantile_cold_days_take_the_change_of_cold_days():
+    observed, baseline = 5 + 3 * normal(0), normal(1)
+    future = 3 + baseline / 2
+    change = quantile_change(observed, baseline, future)
+    assert np.polyfit((observed - 5) / 3, change, 1) == pytest.approx([-0.5, 3], abs=0.03)
+
+
+@pytest.mark.parametrize(("year", "repeats"), [(2001, 5), (2004, 6)])
+def test_a_360_day_year_is_stretched_in_order(year, repeats):
+    stamps = xr.date_range(f"{year}-01-01", periods=720, freq="12h", calendar="360_day")
+    real = on_real_dates(xr.DataArray(np.arange(720), {"time": stamps}))
+    np.testing.assert_array_equal(
+        real["time"], pd.date_range(str(year), periods=real.size, freq="12h")
+    )
+    steps = np.diff(real.values[::2] // 2)
+    assert np.bincount(steps).tolist() == [repeats, 359]
+    assert np.diff(np.flatnonzero(steps == 0)).min() >= 60
+
+
+def test_a_leap_day_repeats_the_day_before():
+    stamps = xr.date_range("2004-02-27", periods=3, calendar="noleap")
+    real = on_real_dates(xr.DataArray([1, 2, 3], {"time": stamps}))
+    xr.testing.assert_equal(real, daily([1, 2, 2, 3], "2004-02-27"))
+
+
+def test_adjustment_removes_a_planted_bias_and_keeps_a_planted_trend():
+    observed = 5 + 3 * normal(0, 10_950)
+    baseline, future = (9 + 1.5 * normal(seed) for seed in (1, 2))
+    by_month = baseline["time"].dt.month / 3
+    trend = np.linspace(1.5, 2.5, future.size)
+    same, warmed = (
+        adjust_bias(each + by_month, baseline=baseline + by_month, observed=observed)
+        for each in (future, future + trend)
+    )
+    np.testing.assert_allclose(same.groupby("time.month").mean(), 5, atol=0.35)
+    assert same.std() == pytest.approx(3, abs=0.1)
+    assert (warmed - same).mean() == pytest.approx(2, abs=0.01)
+    assert np.polyfit(trend, warmed - same, 1)[0] == pytest.approx(1, abs=0.01)
+
+
+def test_a_daily_model_takes_each_hours_observed_distribution():
+    hours = pd.date_range("2001-01-01", periods=24 * 1460, freq="h", unit="ns")
+    spread = 1 + (hours.hour == 18)
+    observed = xr.DataArray(
+        hours.hour + spread * np.repeat(normal(0, 1460).values, 24), {"time": hours}
+    )
+    model = normal(1, 1460)
+    for adjust in (adjust_bias, map_ranks):
+        hourly = adjust(model, baseline=model, observed=observed).groupby("time.hour")
+        np.testing.assert_allclose(hourly.mean(), observed.groupby("time.hour").mean(), atol=0.02)
+        np.testing.assert_allclose(hourly.std(), observed.groupby("time.hour").std(), rtol=0.03)
