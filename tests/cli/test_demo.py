@@ -23,6 +23,7 @@ def test_it_ends_with_a_table_and_where_the_results_are(demo):
     for expected in (
         "synthetic",
         "high_heating",
+        "warmer",
         "LOLE, days",
         "0.1000",
         str(folder / "recipe.yaml"),
@@ -48,9 +49,15 @@ def test_the_fit_recovers_table_2(demo):
     assert found["robust_standard_error"].sel(term="te") < 20
 
 
+def test_warming_eases_winter_risk_and_most_with_heat_pumps(demo):
+    change = climrisk.open_results(demo[0])["climates"]["lole_days_relative_change"]
+    present, high_heating = change.sel(climate="warmer", residual="stochastic").values
+    assert -1 < high_heating < present < 0
+
+
 def test_the_weather_is_believable(demo):
     winter = climrisk.open_results(demo[0])["indices"][["temperature", "onshore", "offshore"]]
-    winter = winter.to_dataframe().dropna()
+    winter = winter.sel(climate="observed", member="none", drop=True).to_dataframe().dropna()
     winter = winter[winter.index.month.isin([12, 1, 2])]
     assert 3.5 < winter.temperature.mean() < 6
     assert 0.3 < winter.onshore.mean() < winter.offshore.mean() < 0.65

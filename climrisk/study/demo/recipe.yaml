@@ -29,8 +29,12 @@ scenarios:
     renewables_mw: {onshore: 25000, offshore: 40000}
     coefficients: {te: -2000, wind_speed: 420} # MW per degC, and per m/s
 
+climates:
+  observed: {}
+  warmer: {temperature_change: 2.0}            # degC, added to every hour
+
 risk:
   residuals: [empirical, stochastic]
   weekday_shifts: {from: -3, to: 3}
   weather_shift_days: {from: -14, to: 13}
-  calibrate: {lole_days: 0.1}                  # sets each scenario's level of demand
+  calibrate: {lole_days: 0.1}                  # sets each scenario's level, in the first climate
