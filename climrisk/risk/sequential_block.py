@@ -50,6 +50,7 @@ def simulate_block(
             chains.probability,
             mean_stay,
             steps.values / steps.values.sum(),
+            bool(cells["spread"].any()),
             float(cells["autocorrelation"][0]),
             day_start,
             *(

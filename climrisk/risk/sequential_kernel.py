@@ -16,7 +16,7 @@ _DEMAND_STREAM = -1
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
-_compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
+_compiled = numba.njit(error_model="numpy")
 
 
 @_compiled
@@ -130,7 +130,13 @@ def _level_for(room: np.ndarray, count: int, wanted: float) -> float:
 
 
 @_compiled
-def _is_full(stores: np.ndarray, hours_left: np.ndarray) -> bool:
+def _charge(stores: np.ndarray, hours_left: np.ndarray, surplus: float, room: np.ndarray) -> bool:
+    """Offer a surplus to each efficiency's stores in turn, and say whether all are now full."""
+    first = 0
+    for stop in range(1, len(stores) + 1):
+        if surplus > 0 and (stop == len(stores) or stores[stop, 2] != stores[first, 2]):
+            surplus = _exchange(stores[first:stop], hours_left[first:stop], -surplus, room)
+            first = stop
     for store in range(len(hours_left)):
         if stores[store, 1] - hours_left[store] * stores[store, 0] > _TIE_MW / 100:
             return False
@@ -168,9 +174,8 @@ def _run_season(
                 totals[0] += at_peak > _TIE_MW
             unserved = net[hour] + residual - available[hour]
             if unserved <= _TIE_MW:
-                if not is_full and unserved < 0:
-                    _exchange(stores, hours_left, unserved, scratch)
-                    is_full = _is_full(stores, hours_left)
+                if not is_full:
+                    is_full = _charge(stores, hours_left, -unserved, scratch)
                 continue
             if len(stores):
                 deficits[listed] = unserved
@@ -192,19 +197,20 @@ def _run_season(
 @_compiled
 def _add_gaps(deficits: np.ndarray, unserved: float, power: float, gaps: np.ndarray) -> None:
     """Add the energy by which the stores beat each firm capacity up to `power`, and its square."""
-    deficits = np.sort(deficits)
-    covered, above, step = 0, deficits.sum(), power / (len(gaps) - 1)
-    for node in range(len(gaps)):
-        while covered < len(deficits) and deficits[covered] <= node * step:
-            above -= deficits[covered]
-            covered += 1
-        remaining = len(deficits) - covered
-        gap = (above - remaining * node * step if remaining else 0.0) - unserved
+    step, bins = power / (len(gaps) - 1), np.zeros((len(gaps), 2))
+    for deficit in deficits:
+        node = int(min(deficit / step, len(gaps) - 1))
+        bins[node, 0] += 1
+        bins[node, 1] += deficit
+    count = total = 0.0
+    for node in range(len(gaps) - 1, -1, -1):
+        count, total = count + bins[node, 0], total + bins[node, 1]
+        gap = total - count * node * step - unserved
         gaps[node, 0] += gap
         gaps[node, 1] += gap * gap
 
 
-@_compiled
+@numba.njit(nogil=True, cache=True, error_model="numpy")
 def simulate_season(
     key: np.uint64,
     first_sample: int,
@@ -212,6 +218,7 @@ def simulate_season(
     probability: np.ndarray,
     mean_stay: np.ndarray,
     load_step_probability: np.ndarray,
+    has_residuals: bool,
     autocorrelation: float,
     day_start: np.ndarray,
     net: np.ndarray,
@@ -226,11 +233,9 @@ def simulate_season(
     `net` demand is on (cell, load step, hour). `days` has, on (cell, load step, day), the day's
     highest net demand, the one that `lole_days` counts, and the hour of that.
     """
-    available, deficits = np.empty(day_start[-1]), np.empty(day_start[-1])
-    least_available, residuals = np.empty(days.shape[2]), np.zeros(days.shape[2])
-    scratch = np.empty((stores.shape[1], 4))
-    store_count, power = (stores[:, :, 0] > 0).sum(axis=1), stores[:, :, 0].sum(axis=1)
-    has_residuals = spread.max() > 0
+    available, deficits = np.zeros(day_start[-1]), np.zeros(day_start[-1])
+    least_available, residuals = np.zeros(days.shape[2]), np.zeros(days.shape[2])
+    scratch = np.zeros((stores.shape[1], 4))
     for sample in range(totals.shape[1]):
         sample_key = _draw(key, first_sample + sample)
         _sample_capacity(sample_key, capacity, probability, mean_stay, available)
@@ -244,6 +249,9 @@ def simulate_season(
         if has_residuals:
             _sample_residuals(demand_stream, autocorrelation, residuals)
         for cell in range(len(net)):
+            count, power = 0, 0.0
+            for store in range(stores.shape[1]):
+                count, power = count + (stores[cell, store, 0] > 0), power + stores[cell, store, 0]
             listed = _run_season(
                 net[cell, step],
                 days[cell, step],
@@ -252,10 +260,10 @@ def simulate_season(
                 least_available,
                 residuals,
                 spread[cell],
-                stores[cell, : store_count[cell]],
+                stores[cell, :count],
                 scratch,
                 totals[cell, sample],
                 deficits,
             )
             if listed:
-                _add_gaps(deficits[:listed], totals[cell, sample, 2], power[cell], gaps[cell])
+                _add_gaps(deficits[:listed], totals[cell, sample, 2], power, gaps[cell])

@@ -38,10 +38,14 @@ class Store:
 
 
 def storage_ratings(storage: Mapping[str, Mapping[str, Store]]) -> xr.DataArray:
-    """Each scenario's stores as rows of power, energy and efficiency. Spare rows are zero."""
+    """Each scenario's stores as rows of power, energy and efficiency, the most efficient first.
+
+    Spare rows are zero.
+    """
     ratings = np.zeros((len(storage), max(1, *map(len, storage.values())), 3))
     for rows, stores in zip(ratings, storage.values(), strict=True):
-        usable = (each for each in stores.values() if each.power_mw and each.energy_mwh)
+        usable = [each for each in stores.values() if each.power_mw and each.energy_mwh]
+        usable.sort(key=lambda each: (-each.efficiency, each.power_mw, each.energy_mwh))
         for row, store in zip(rows, usable, strict=False):
             row[:] = astuple(store)
     return xr.DataArray(ratings, {"scenario": list(storage)}, ("scenario", *STORAGE_DIMS))

@@ -115,7 +115,8 @@ def build_system(
         system["storage"] = storage_ratings({name: x.storage for name, x in scenarios.items()})
         warn(
             f"Only the sequential simulation counts the storage in scenario {listing(storing)}. "
-            "The cube, its summary, calibration and capacity figures are all without it."
+            "The cube, its summary, calibration and the capacity figures are all WITHOUT storage. "
+            "A run gives the risk with it in sequential.csv."
         )
     read = [*padded.values(), *(x for x in supply.values() if {*x.dims} & {*PADDED_DIMS})]
     for name, shifted in (("has_weather", False), ("has_shifted_weather", True)):

@@ -67,11 +67,8 @@ def _values(study: Study) -> xr.Dataset:
         value = xr.concat(by_metric, metrics.assign_attrs(long_name="risk that is held equal"))
         each = [setting(study.scenarios, "renewables_mw", name) for name in names]
         installed = xr.concat(each, "name").sum("name").drop_vars("scenario")
-        values.append(
-            value.assign(
-                installed_mw=installed.assign_attrs(units="MW", long_name="capacity valued")
-            )
-        )
+        value["installed_mw"] = installed.assign_attrs(units="MW", long_name="capacity valued")
+        values.append(value)
     series = labelled("series", groups).assign_attrs(long_name="renewable series valued")
     return xr.concat(values, series, data_vars="all").transpose(..., "series", "metric")
 

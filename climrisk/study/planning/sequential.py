@@ -12,6 +12,7 @@ from climrisk.risk.summary import ROW_DIMS, UNITS
 from climrisk.study.planning.tables import assessed_rows, at_zero_shift
 from climrisk.study.state import Study
 
+_COLUMNS = ["metric", "units", "value", "standard_error", "without_storage", "seasons", "samples"]
 _UNITS = UNITS | {"shortfall_days": "days/season", "events": "events/season"}
 _PLAIN_UNITS = {"h": "hours", "MW h": "MWh", "1": "probability"}
 _FEWEST_SHORT_SEASONS = 30
@@ -28,16 +29,7 @@ def simulate_seasons(study: Study) -> None:
     simulated = risk.simulate_sequential(study.system, study.fleet, **options.model_dump())
     found = at_zero_shift(study.store("sequential", simulated).drop_dims("season"))
     table = assessed_rows(study, _tables(study, found)).assign(samples=options.samples)
-    columns = [
-        "metric",
-        "units",
-        "value",
-        "standard_error",
-        "without_storage",
-        "seasons",
-        "samples",
-    ]
-    write_table(table[[*ROW_DIMS, *columns]], f"{study.folder}/sequential.csv")
+    write_table(table[[*ROW_DIMS, *_COLUMNS]], f"{study.folder}/sequential.csv")
     _warn_of_few_shortfalls(table)
 
 
