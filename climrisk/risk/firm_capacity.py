@@ -1,6 +1,6 @@
 """Answers in firm MW, solved on the exact risk curve: capacity to secure, and capacity value."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -11,25 +11,13 @@ from climrisk.risk.assessment import (
     METRICS,
     assess,
     covered,
-    evaluate,
     metrics_of,
     needed_for,
     on_cube_dims,
 )
-from climrisk.risk.blocks import cell_chunks
 from climrisk.risk.bootstrap import by_source, hold_level, season_draws
-from climrisk.risk.frame import BLOCK_VALUES, PADDED_DIMS
+from climrisk.risk.firm_search import in_blocks, secure_block, value_block
 from climrisk.risk.reductions import SHIFTS
-from climrisk.risk.solve import bracket_crossing
-
-# Powers of two, so that bisection ends on one grid whatever else is in a block.
-_RESOLUTION_MW = 2.0**-7
-_FIRST_REACH_MW = 2.0**12
-
-# Risks that differ by less are the same sum in another order.
-_ROUNDING = 1e-11
-
-Curve = Callable[[xr.DataArray | float], xr.DataArray]
 
 
 def capacity_to_secure(
@@ -110,8 +98,8 @@ def capacity_value(
     without = hold_level(without, system)
     if "hour_edges" in without and "hour_edges" not in system:
         without = without.drop_dims(["hour", "padded_hour"]).drop_vars("hour_edges")
-    found = _in_blocks(
-        _value_block,
+    found = in_blocks(
+        value_block,
         [needed_for(each, metric) for each in (system, without)],
         weights,
         ["season", *over],
@@ -164,8 +152,8 @@ def _on_cells(found: xr.DataArray, system: xr.Dataset, without: Sequence[str] = 
 def _secure(
     system: xr.Dataset, weights: xr.DataArray, metric: str, standard: float, over: list[str]
 ) -> xr.DataArray:
-    found = _in_blocks(
-        _secure_block,
+    found = in_blocks(
+        secure_block,
         [needed_for(system, metric)],
         weights,
         over,
@@ -175,110 +163,3 @@ def _secure(
     )
     long_name = f"firm capacity to add for {metric} of {standard:g}"
     return found["mw"].assign_attrs(units="MW", long_name=long_name)
-
-
-def _in_blocks(
-    solve: Callable[..., xr.Dataset],
-    systems: list[xr.Dataset],
-    weights: xr.DataArray,
-    over: list[str],
-    *,
-    names: list[str],
-    **options: object,
-) -> xr.Dataset:
-    """Run a whole search in each task, so that a block's data are worked out only once."""
-    inputs = [*systems, weights.reset_coords(drop=True).to_dataset(name="weight")]
-    labels = {dim: index for each in inputs for dim, index in each.indexes.items()}
-    sizes = {dim: len(index) for dim, index in labels.items() if dim not in over}
-    per_cell = systems[0].sizes["day"] * np.prod([len(labels.get(dim, [0])) for dim in {*over}])
-    chunks = cell_chunks(sizes, most_cells=int(BLOCK_VALUES // per_cell))
-    for each in systems:
-        tables = [each[name] for name in ("table", "wind_table") if name in each]
-        chunks |= {dim: 1 for table in tables for dim in chunks if dim in table.dims}
-    inputs = [each.chunk({dim: chunks.get(str(dim), -1) for dim in each.dims}) for each in inputs]
-    cells = xr.DataArray(coords={dim: labels[dim] for dim in chunks}, dims=list(chunks))
-    return xr.map_blocks(
-        solve,
-        inputs[0],
-        inputs[1:],
-        kwargs={"over": over, "dims": list(chunks), **options},
-        template=xr.Dataset(dict.fromkeys(names, cells.chunk(chunks))),
-    )
-
-
-def _secure_block(
-    system: xr.Dataset,
-    weights: xr.Dataset,
-    *,
-    over: list[str],
-    dims: list[str],
-    metric: str,
-    standard: float,
-) -> xr.Dataset:
-    spare = _most_load(_curve(system, weights["weight"], metric, over), standard)
-    return _filling({"mw": 0 - spare}, dims, system, weights)
-
-
-def _value_block(
-    system: xr.Dataset,
-    without: xr.Dataset,
-    weights: xr.Dataset,
-    *,
-    over: list[str],
-    dims: list[str],
-    metric: str,
-) -> xr.Dataset:
-    ours, theirs = (_curve(each, weights["weight"], metric, over) for each in (system, without))
-    risk, risk_without = ours(0), theirs(0)
-    least, most = _range_of_output(system, without, over)
-    has_risk = (risk > 0) | (risk_without > 0)
-    found = {
-        "efc_mw": 0 - _load_for(theirs, risk.where(has_risk), at_most=-least),
-        "elcc_mw": _load_for(ours, risk_without.where(has_risk), at_most=most),
-    }
-    return _filling(found, dims, system, weights)
-
-
-def _curve(system: xr.Dataset, weights: xr.DataArray, metric: str, over: list[str]) -> Curve:
-    """Mean risk as a function of the MW added to every hour's demand."""
-
-    def mean_risk(load: xr.DataArray | float) -> xr.DataArray:
-        risk = evaluate(system.assign(firm_mw=system["firm_mw"] - load), [metric])[metric]
-        risk, weight = xr.broadcast(risk, weights)
-        dims = [dim for dim in risk.dims if dim in over]
-        total = weight.sum(dims)
-        return (risk * weight).where(weight > 0, 0).sum(dims, skipna=False) / total.where(total > 0)
-
-    return mean_risk
-
-
-def _most_load(curve: Curve, target: xr.DataArray | float) -> xr.DataArray:
-    low, _ = bracket_crossing(
-        curve, target * (1 + _ROUNDING), scale=_FIRST_REACH_MW, tolerance=_RESOLUTION_MW
-    )
-    return np.floor(low / _RESOLUTION_MW) * _RESOLUTION_MW
-
-
-def _load_for(curve: Curve, target: xr.DataArray, *, at_most: xr.DataArray) -> xr.DataArray:
-    """LOLE is a staircase, so a range of loads may give the target. Keep to what output allows."""
-    load = _most_load(curve, target)
-    gives_target = curve(at_most) >= target * (1 - _ROUNDING)
-    return load.where(~((at_most < load) & gives_target), at_most)
-
-
-def _range_of_output(
-    system: xr.Dataset, without: xr.Dataset, over: list[str]
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """The least and the most MW that one system's supply can be above the other's."""
-    name = "hourly_renewables_mw" if "hour_edges" in system else "peak_renewables_mw"
-    extra = system[name] + system["firm_mw"] - without[name] - without["firm_mw"]
-    wind = system.get("wind_mw", 0) - without.get("wind_mw", 0)
-    least, most = extra + np.minimum(wind, 0), extra + np.maximum(wind, 0)
-    dims = [dim for dim in least.dims if dim in (*PADDED_DIMS, *over)]
-    return least.fillna(np.inf).min(dims), most.fillna(-np.inf).max(dims)
-
-
-def _filling(found: dict[str, xr.DataArray], dims: list[str], *inputs: xr.Dataset) -> xr.Dataset:
-    labels = {dim: index for each in inputs for dim, index in each.indexes.items()}
-    cells = xr.DataArray(0.0, coords={dim: labels[dim] for dim in dims}, dims=dims)
-    return xr.Dataset({name: (cells + x).reset_coords(drop=True) for name, x in found.items()})

@@ -78,12 +78,14 @@ def simulate_sequential(
     by_season, together = on_cube_dims(by_season, system), on_cube_dims(together, system, cells)
     found = {}
     for number, (name, attrs) in enumerate(STATISTICS.items()):
-        found |= _with_error(name, by_season.isel(statistic=number), attrs)
+        found |= _with_error(name, by_season.variable.isel(statistic=number), attrs)
         attrs = attrs | {"long_name": f"{attrs['long_name']}: all seasons together"}
-        found |= _with_error(f"{name}_all_seasons", together.isel(statistic=number), attrs)
+        found |= _with_error(f"{name}_all_seasons", together.variable.isel(statistic=number), attrs)
     if "storage" in system:
-        found |= _with_error("storage_efc_mw", on_cube_dims(efc, system, cells), _STORAGE_EFC)
-    return xr.Dataset(found, attrs={"samples": samples}).assign_coords(assess(system).coords)
+        found |= _with_error(
+            "storage_efc_mw", on_cube_dims(efc, system, cells).variable, _STORAGE_EFC
+        )
+    return xr.Dataset(found, assess(system).coords, {"samples": samples})
 
 
 def _check(system: xr.Dataset, samples: int) -> None:
@@ -100,9 +102,9 @@ def _check(system: xr.Dataset, samples: int) -> None:
         raise ClimriskError(f"A standard error needs at least 2 samples, not {samples}.")
 
 
-def _with_error(name: str, pair: xr.DataArray, attrs: dict[str, str]) -> dict[str, xr.DataArray]:
-    value, error = (pair.isel(kind=kind).drop_attrs().assign_attrs(attrs) for kind in range(2))
-    error.attrs["long_name"] += ": standard error"
+def _with_error(name: str, pair: xr.Variable, attrs: dict[str, str]) -> dict[str, xr.Variable]:
+    value, error = pair.isel(kind=0), pair.isel(kind=1)
+    value.attrs, error.attrs = attrs, attrs | {"long_name": f"{attrs['long_name']}: standard error"}
     return {name: value, f"{name}_standard_error": error}
 
 
