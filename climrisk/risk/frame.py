@@ -12,7 +12,7 @@ from climrisk.calendar import DAY, HOUR, Calendar
 PADDED_DIMS = ("padded_day", "padded_hour")
 
 BLOCK_VALUES = 2_000_000
-"""About how many daily values one Dask task holds."""
+"""About how many values of a series one Dask task holds."""
 
 
 class SeasonFrame:
@@ -46,7 +46,7 @@ class SeasonFrame:
         self._hour_count = int(self.hour_edges.max())
         last_day = xr.ufuncs.minimum(lengths - 1, self._count("day", self._day_count))
         self.date = last_day.copy(data=self._dates(last_day).values.reshape(last_day.shape))
-        values = cells_per_season * len(self.weather_shift) * self._day_count
+        values = cells_per_season * max(len(self.weather_shift) * self._day_count, self._hour_count)
         seasons_per_block = int(np.clip(BLOCK_VALUES // values, 1, 16))
         values *= min(seasons_per_block, len(spans))
         replicates = int(np.clip(2 * BLOCK_VALUES // values, 1, 50))
@@ -75,17 +75,16 @@ class SeasonFrame:
     def by_day(self, series: xr.DataArray, *, padded: bool = False) -> xr.DataArray:
         """A series on `date` as (season, day), or as (season, padded_day) with the margins."""
         before, after = (self._before, self._after) if padded else (0, 0)
-        rows = _rows(
-            series, "date", self._first_dates - before * DAY, before + self._day_count + after, DAY
-        )
-        return self._finish(rows.rename(date="padded_day" if padded else "day"))
+        firsts, length = self._first_dates - before * DAY, before + self._day_count + after
+        rows = self._rows(series, "date", firsts, length, DAY)
+        return rows.rename(date="padded_day" if padded else "day")
 
     def by_hour(self, series: xr.DataArray, *, padded: bool = False) -> xr.DataArray:
         """A series on `time` as (season, hour), or as (season, padded_hour) with the margins."""
         before, after = (24 * self._before, 24 * self._after) if padded else (0, 0)
         firsts = self._first_hours - before * HOUR
-        rows = _rows(series, "time", firsts, before + self._hour_count + after, HOUR)
-        return self._finish(rows.rename(time="padded_hour" if padded else "hour"))
+        rows = self._rows(series, "time", firsts, before + self._hour_count + after, HOUR)
+        return rows.rename(time="padded_hour" if padded else "hour")
 
     def zeros(self, period: Literal["day", "hour"]) -> xr.DataArray:
         """A padded row of zeros."""
@@ -139,8 +138,29 @@ class SeasonFrame:
             return model
         return model.assign(coefficient=self.in_blocks(model["coefficient"]))
 
-    def _finish(self, rows: xr.DataArray) -> xr.DataArray:
-        return self.in_blocks(rows.assign_coords(season=self.seasons))
+    def _rows(
+        self,
+        series: xr.DataArray,
+        dim: str,
+        firsts: pd.DatetimeIndex,
+        length: int,
+        step: pd.Timedelta,
+    ) -> xr.DataArray:
+        """Rows of `length` steps from each first stamp, in blocks. What the series lacks is NaN."""
+        stamps = firsts.values[:, None] + np.arange(length) * step.to_numpy()
+        positions = series.indexes[dim].get_indexer(stamps.ravel()).reshape(stamps.shape)
+        series = series.reset_coords(drop=True).drop_vars(dim)
+        rows = xr.apply_ufunc(
+            _take_or_nan,
+            series if series.chunks is None else self.in_blocks(series),
+            kwargs={"positions": positions},
+            input_core_dims=[[dim]],
+            output_core_dims=[["season", "position"]],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": {"season": len(firsts), "position": length}},
+        )
+        return self.in_blocks(rows.rename(position=dim).assign_coords(season=self.seasons))
 
     def _dates(self, days: xr.DataArray) -> pd.DatetimeIndex:
         offsets = days.transpose("season", ...).values * DAY.to_numpy()
@@ -160,11 +180,7 @@ def labelled(dim: str, labels: Iterable[object]) -> xr.DataArray:
     return xr.DataArray(values, coords={dim: values}, name=dim)
 
 
-def _rows(
-    series: xr.DataArray, dim: str, firsts: pd.DatetimeIndex, length: int, step: pd.Timedelta
-) -> xr.DataArray:
-    """Rows of `length` steps from each first stamp. What the series lacks is NaN."""
-    stamps = pd.date_range(firsts[0], firsts[-1] + (length - 1) * step, freq=step, unit="ns")
-    regular = series.reset_coords(drop=True).astype(float).reindex({dim: stamps}).drop_vars(dim)
-    starts = (firsts - firsts[0]) // step
-    return xr.concat([regular.isel({dim: slice(at, at + length)}) for at in starts], "season")
+def _take_or_nan(values: np.ndarray, *, positions: np.ndarray) -> np.ndarray:
+    """Position −1 stands for a stamp that is lacking."""
+    lacking = np.full((*values.shape[:-1], 1), np.nan)
+    return np.concatenate([values, lacking], axis=-1).take(positions, axis=-1)

@@ -9,19 +9,20 @@ import numpy as np
 _TIE_STEPS = 1e-7
 
 
-@numba.njit(inline="always")
-def _look_up(table: np.ndarray, row: int, position: float) -> tuple[float, float, float]:
-    """Probability, energy up to the step, and energy within it (in steps). See `risk.table`."""
-    step = int(min(position - _TIE_STEPS, table.shape[1] - 1))
-    fraction = position - step
-    chance, rise = table[row, step, 0], table[row, step, 1] * fraction
-    return chance + rise, table[row, step, 2], fraction * (chance + rise / 2)
+# Indices are unsigned throughout, which spares a test for wrapping at every look-up.
+_index = numba.uint64
 
 
 @numba.njit(inline="always")
-def _between_rows(table: np.ndarray, row: float, position: float) -> tuple[float, float, float]:
-    """A look-up at a fractional row, by the cubic through the four nearest."""
-    row = min(max(row, 1.0), table.shape[0] - 3.0)
+def _line(table: np.ndarray, step: int, row: int) -> tuple[float, float, float]:
+    """Probability, its rise within the step, and energy up to the step. See `risk.table`."""
+    return table[step, row, 0], table[step, row, 1], table[step, row, 2]
+
+
+@numba.njit(inline="always")
+def _line_between_rows(table: np.ndarray, step: int, row: float) -> tuple[float, float, float]:
+    """The line of a fractional row, by the cubic through the four nearest."""
+    row = min(max(row, 1.0), table.shape[1] - 3.0)
     t = row - int(row)
     weights = (
         -t * (t - 1) * (t - 2) / 6,
@@ -29,18 +30,19 @@ def _between_rows(table: np.ndarray, row: float, position: float) -> tuple[float
         -(t + 1) * t * (t - 2) / 2,
         (t + 1) * t * (t - 1) / 6,
     )
-    chance = energy = within = 0.0
+    chance = rise = energy = 0.0
     for near in range(4):
-        found = _look_up(table, int(row) - 1 + near, position)
-        chance += weights[near] * found[0]
-        energy += weights[near] * found[1]
-        within += weights[near] * found[2]
-    return min(max(chance, 0.0), 1.0), max(energy, 0.0), max(within, 0.0)
+        line = _line(table, step, _index(int(row) - 1 + near))
+        chance += weights[near] * line[0]
+        rise += weights[near] * line[1]
+        energy += weights[near] * line[2]
+    chance = min(max(chance, 0.0), 1.0)
+    return chance, min(max(rise, 0.0), 1.0 - chance), max(energy, 0.0)
 
 
 @numba.guvectorize(
     "f8[:], f8[:], f8[:], i8[:], f8[:], f8[:], f8[:,:,:], i8, f8, f8, f8, f8, f8, f8[:], f8[:,:]",
-    "(d),(d),(h),(e),(p),(w),(r,s,c),(),(),(),(),(),(),(k)->(k,c)",
+    "(d),(d),(h),(e),(p),(w),(s,r,c),(),(),(),(),(),(),(k)->(k,c)",
     cache=True,
 )
 def sum_risk(
@@ -65,26 +67,31 @@ def sum_risk(
     `totals` has a line for each day if `slots` has, and otherwise one for the season.
     """
     totals[:] = 0.0
-    has_rows = table.shape[0] > 1
+    has_rows, last_step = table.shape[1] > 1, table.shape[0] - 1.0
     for day in range(len(peak)):
         scale = load_factor * ((peak[day] + level) / profile_peak[day])
         worst = periods = energy = steps = 0.0
-        for period in range(day_start[day], day_start[day + 1]):
-            net = scale * profile[period] - renewables[period + shift] - firm
+        for period in range(_index(day_start[day]), _index(day_start[day + 1])):
+            shifted = period + _index(shift)
+            net = scale * profile[period] - renewables[shifted] - firm
             position = (net - origin) * steps_per_mw
             if position <= _TIE_STEPS:
                 continue
-            row = table_row[period + shift] if has_rows else 0.0
+            row = table_row[shifted] if has_rows else 0.0
             if math.isnan(position) or math.isnan(row):
                 worst = periods = energy = np.nan
                 break
-            found = (
-                _between_rows(table, row, position) if has_rows else _look_up(table, 0, position)
-            )
-            worst = max(worst, found[0])
-            periods += found[0]
-            energy += found[1]
-            steps += found[2]
+            step = int(min(position - _TIE_STEPS, last_step))
+            if has_rows:
+                chance, rise, below = _line_between_rows(table, _index(step), row)
+            else:
+                chance, rise, below = _line(table, _index(step), 0)
+            fraction = position - step
+            rise *= fraction
+            worst = max(worst, chance + rise)
+            periods += chance + rise
+            energy += below
+            steps += fraction * (chance + rise / 2)
         slot = day if len(slots) > 1 else 0
         totals[slot, 0] += worst
         totals[slot, 1] += periods

@@ -20,7 +20,8 @@ NEGLIGIBLE = 1e-18
 NORMAL_REACH = 9.0
 """Standard deviations beyond which a normal tail is negligible."""
 
-TABLE_DIMS = ("row", "step", "piece")
+# Rows are read four at a time, so they lie side by side in memory.
+TABLE_DIMS = ("step", "row", "piece")
 
 _STEPS_PER_DEVIATION = 500
 
@@ -38,9 +39,9 @@ def risk_table(distribution: xr.DataArray, spread_mw: xr.DataArray) -> xr.Datase
     span = capacity[-1] - capacity[0] + 2 * reach
     while (
         spreads.min(initial=np.inf) * steps_per_mw < _STEPS_PER_DEVIATION
-        and 10 * span * steps_per_mw <= MOST_STEPS
+        and 2 * span * steps_per_mw <= MOST_STEPS
     ):
-        steps_per_mw *= 10
+        steps_per_mw *= 2
     margin = int(np.ceil(reach * steps_per_mw))
     nodes = margin + np.rint((capacity - capacity[0]) * steps_per_mw).astype(int)
     mass = np.bincount(nodes, probability, nodes[-1] + margin + 1)
@@ -95,4 +96,4 @@ def lines(cumulative: np.ndarray, steps_per_mw: float, *, continuous: bool) -> n
 def _tabulate(spread_mw: float, *, mass: np.ndarray, steps_per_mw: float) -> np.ndarray:
     if spread_mw > 0:
         mass = add_normal_error(mass, spread_mw * steps_per_mw)
-    return lines(mass.cumsum(), steps_per_mw, continuous=spread_mw > 0)[np.newaxis]
+    return lines(mass.cumsum(), steps_per_mw, continuous=spread_mw > 0)[:, np.newaxis]

@@ -18,7 +18,7 @@ from climrisk.risk.scenarios import Scenarios, by_scenario, setting
 from climrisk.risk.series import is_hourly, on_dates
 from climrisk.risk.table import NORMAL_REACH, add_normal_error, convolve, likely_capacities, lines
 
-WIND_TABLE_DIMS = ("wind_row", "wind_step", "piece")
+WIND_TABLE_DIMS = ("wind_step", "wind_row", "piece")
 
 _ROW_SPACING = 0.125
 _ROW_PREDICTORS = np.arange(-8, 8.001, _ROW_SPACING)
@@ -178,7 +178,7 @@ def _tabulate(
     predictors: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     odds = np.sort(odds[~np.isnan(odds)])
-    table, mean_mw = np.full((len(predictors), _STEPS, 3), np.nan), np.full(len(predictors), np.nan)
+    table, mean_mw = np.full((_STEPS, len(predictors), 3), np.nan), np.full(len(predictors), np.nan)
     if not len(odds):
         return table, mean_mw
     fleet = _shared_out((capacities - origin) * steps_per_mw, probability)
@@ -187,7 +187,7 @@ def _tabulate(
     for row, predictor in enumerate(predictors):
         output = wind_mw * odds / (odds + np.exp(-predictor))
         mass = convolve(fleet, _shared_out(output * steps_per_mw, np.full(len(odds), 1.0)))
-        table[row] = lines(mass[:_STEPS].cumsum(), steps_per_mw, continuous=True)
+        table[:, row] = lines(mass[:_STEPS].cumsum(), steps_per_mw, continuous=True)
         mean_mw[row] = output.mean()
     return table, mean_mw
 
