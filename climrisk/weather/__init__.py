@@ -6,13 +6,17 @@ from climrisk.weather.degree_days import cooling_degree_days, heating_degree_day
 from climrisk.weather.humidity import enthalpy_latent_days, relative_humidity
 from climrisk.weather.periods import monthly_statistic, window_mean
 from climrisk.weather.power_curves import farm_power_curve, generic_power_curve
+from climrisk.weather.sequences import adjust_bias
 from climrisk.weather.temperature import effective_temperature, lag_weighted_mean, moving_average
+from climrisk.weather.warming import change_temperature
 from climrisk.weather.weights import area_weights, place_weights, raster_weights
 from climrisk.weather.wind_power import wind_capacity_factor
 from climrisk.weather.wind_profile import hub_wind_speed
 
 __all__ = [
+    "adjust_bias",
     "area_weights",
+    "change_temperature",
     "cooling_degree_days",
     "daylight_hours",
     "effective_temperature",

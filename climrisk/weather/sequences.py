@@ -18,7 +18,7 @@ from climrisk.weather.samples import (
     quantiles_at,
     share_below,
 )
-from climrisk.weather.stamps import resolution_of
+from climrisk.weather.stamps import resolution_of, time_dim
 from climrisk.weather.warming import on_stamps
 
 _QUANTILES = 50
@@ -31,8 +31,8 @@ def on_real_dates(series: xr.DataArray) -> xr.DataArray:
     five or six evenly spaced days occur twice. In other calendars a date takes the day of the same
     name, and a 29 February that the model lacks repeats the 28th.
     """
-    stamps = series.indexes["time"]
-    if isinstance(stamps, pd.DatetimeIndex):
+    stamps = series.indexes.get("time")
+    if not isinstance(stamps, xr.CFTimeIndex):
         return series
     dates = pd.date_range(f"{stamps[0].year}-01-01", f"{stamps[-1].year}-12-31", unit="ns")
     month, day = np.asarray(dates.month), np.asarray(dates.day)
@@ -66,11 +66,14 @@ def adjust_bias(
 
     With "+" and ten years or more, p is the rank once the future's linear trend is removed. Late
     years would otherwise rank high, and a model with too little variance would have its trend
-    stretched with its weather. This computes its inputs.
+    stretched with its weather.
+
+    The model may have any calendar, and the result is on real dates. This computes its inputs.
     """
+    future, baseline = on_real_dates(future), on_real_dates(baseline)
     if kind == "*" or not _has_years_for_a_trend(future):
         return _delta_mapped(future, baseline, observed, kind)
-    year = future.indexes["time"].year
+    year = future.indexes[time_dim(future)].year
     flattening = trend_change(future, year=(year[0] + year[-1]) // 2)
     adjusted = _delta_mapped(future + on_stamps(flattening, future), baseline, observed, kind)
     return adjusted.copy(data=(adjusted - on_stamps(flattening, adjusted)).data)

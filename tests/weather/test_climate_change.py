@@ -83,6 +83,14 @@ def test_adjustment_removes_a_planted_bias_and_keeps_a_planted_trend():
     assert np.polyfit(trend, warmed - same, 1)[0] == pytest.approx(1, abs=0.01)
 
 
+def test_adjustment_takes_a_models_own_calendar():
+    stamps = xr.date_range("2001-01-01 12:00", periods=1440, calendar="360_day")
+    model, observed = xr.DataArray(normal(1, 1440).values, {"time": stamps}), 5 + normal(0, 1461)
+    adjusted = adjust_bias(model + 2, baseline=model, observed=observed)
+    np.testing.assert_array_equal(adjusted["time"], observed["time"])
+    assert float((adjusted - observed).mean()) == pytest.approx(2, abs=0.02)
+
+
 def test_a_daily_model_takes_each_hours_observed_distribution():
     hours = pd.date_range("2001-01-01", periods=24 * 1460, freq="h", unit="ns")
     spread = 1 + (hours.hour == 18)

@@ -12,10 +12,10 @@ from climrisk.study.state import Study
 
 def store_comparison(study: Study) -> None:
     sequences = [name for name, climate in study.recipe.climates.items() if climate.is_sequence]
-    if sequences and sequences[0] != next(iter(study.recipe.climates)):
+    if 0 < len(sequences) < len(study.recipe.climates):
         warn(
             f"The sequence of '{sequences[0]}' differs from the observed weather even with no "
-            "warming, as it joins hours and variables in its own way. Compare it with the same "
+            "warming, as it joins hours and variables in its own way. Compare it only with the same "
             "model's sequence for the baseline years, as the first climate."
         )
     comparison = compare_climates(_in_memory(study.stored["cube"]), own_seasons=sequences)

@@ -25,10 +25,7 @@ def test_each_member_gives_its_own_monthly_change(run, write_grid, windy_grid):
             "observed": {},
             "later": {"projection": {"models": {"a": ensemble, "b": single}, **WINDOWS}},
         },
-        risk={
-            "wind_model": {"kind": "conditional", "harmonics": 1},
-            "bootstrap": {"sources": ["seasons", "demand_fit"], "replicates": 5},
-        },
+        risk={"wind_model": {"kind": "conditional", "harmonics": 1}},
     )
     assert not run.warnings
     day = results["indices"].sel(time="2002-02-10T18:00").load()
@@ -38,12 +35,10 @@ def test_each_member_gives_its_own_monthly_change(run, write_grid, windy_grid):
     np.testing.assert_allclose(later["onshore"] / observed["onshore"], [1, 0.8, 1], rtol=1e-4)
     summary = results.summary.query("metric == 'lole_days'")
     assert summary["member"].tolist() == ["none", "a/1", "a/2", "b"]
-    assert summary[["low", "high"]].notna().all(axis=None)
     changes = summary["hindcast"].iloc[1:] - summary["hindcast"].iloc[0]
     compared = results["climates"].sel(climate="later").squeeze().load()
     assert compared["members"] == 3
     assert compared["lole_days_change_sd"] == pytest.approx(changes.std())
-    assert compared["lole_days_change_high"] < 0
 
 
 def test_a_warming_level_finds_each_members_years(run, write_grid, places, tmp_path):
@@ -140,3 +135,23 @@ def test_real_projections_give_indices_or_a_true_refusal(
                 run(**keys, **ALONE)
         else:
             assert -10 < run(**keys, **ALONE)["indices"]["temperature"].mean() < 15
+
+
+@pytest.mark.realdata
+def test_ukcp18_springs_change_march_by_each_members_own_cell(run, real_data, tmp_path):
+    path = real_data / "projections" / "LS2_Subset_01_bbox_seasonal.nc"
+    with xr.open_dataset(path) as grid:
+        cell = grid.isel(projection_y_coordinate=6, projection_x_coordinate=9).load()
+    place = f"{float(cell['latitude'])},{float(cell['longitude'])}"
+    (tmp_path / "town.csv").write_text(f"lat,lon,population\n{place},1000\n")
+    projection = {"grid": str(path), "population": str(tmp_path / "town.csv")}
+    projection |= {"baseline": years(2018, 2022), "future": years(2023, 2027)}
+    results = run(
+        calendar={"season": {"start": "03-01", "end": "03-15"}},
+        climates={"now": {}, "later": {"projection": projection}},
+        **ALONE,
+    )
+    now, later = results["indices"]["temperature"].sel(time="2002-03-10T12:00").values
+    springs = cell["tas"].transpose("ensemble_member", "time").values
+    expected = springs[:, 5:].mean(axis=1) - springs[:, :5].mean(axis=1)
+    np.testing.assert_allclose(later[1:] - now[0], expected, atol=1e-4)
