@@ -1,6 +1,7 @@
 """Let one run at a time write to a folder."""
 
 import contextlib
+import errno
 import json
 import os
 import socket
@@ -19,17 +20,26 @@ LEASE_SECONDS = 120
 @contextlib.contextmanager
 def sole_writer(work: str, *, place: str) -> Iterator[Callable[[], None]]:
     """Hold the work area's lock. Gives a function that raises if it has since been lost."""
-    if is_url(work):
+    if not is_url(work) and (lock := _file_lock(work, place)):
+        with lock:
+            yield lambda: None
+    else:
         with _Lease(f"{work}/leases", place).held() as confirm:
             yield confirm
-        return
+
+
+def _file_lock(work: str, place: str) -> contextlib.AbstractContextManager | None:
+    """None on a disk that has no locks, as some of a cluster's are mounted."""
     os.makedirs(work, exist_ok=True)
     try:
-        lock = filelock.FileLock(os.path.join(work, "lock")).acquire(timeout=0)
+        return filelock.FileLock(os.path.join(work, "lock")).acquire(timeout=0)
     except filelock.Timeout as error:
         raise _busy(place) from error
-    with lock:
-        yield lambda: None
+    except (NotImplementedError, OSError) as error:
+        if isinstance(error, OSError) and error.errno not in (errno.ENOLCK, errno.ENOTSUP):
+            raise
+    os.makedirs(f"{work}/leases", exist_ok=True)
+    return None
 
 
 class _Lease:

@@ -10,7 +10,7 @@ import hashlib
 import json
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field, replace
 
 from climrisk.errors import ClimriskError
@@ -27,6 +27,8 @@ from climrisk.io.paths import (
     write_whole,
 )
 from climrisk.io.stores import open_store
+
+PREPARED_GRID = "grid.zarr"
 
 _WORK = ".climrisk"
 _RUNS = f"{_WORK}/runs"
@@ -69,7 +71,7 @@ def committed(out: Path) -> tuple[str, dict[str, str]]:
 
 
 @contextlib.contextmanager
-def staged_output(out: Path, *, expected: Iterable[str]) -> Iterator[str]:
+def staged_output(out: Path, *, expected: Collection[str]) -> Iterator[str]:
     """Give a folder to write into, whose content replaces the results in `out` on success.
 
     `expected` names what will be written, so that a clash is found before any work is done.
@@ -80,6 +82,7 @@ def staged_output(out: Path, *, expected: Iterable[str]) -> Iterator[str]:
     is_new = not is_url(folder) and not os.path.exists(folder)
     with _writing(folder), sole_writer(f"{folder}/{_WORK}", place=folder) as confirm_lock:
         _settle(folder)
+        _check_same_kind(folder, expected)
         _check_replaceable(folder, list(expected))
         try:
             write_whole(f"{staging}/.started", b"")
@@ -194,6 +197,15 @@ def _copy_into_place(folder: str, pending: Manifest) -> None:
         folders.copy_objects(f"{folder}/{_RUNS}/{pending.run}/{name}", f"{folder}/{name}")
     _save(pending, f"{folder}/{_WRITTEN}")
     folders.remove(f"{folder}/{_PENDING}")
+
+
+def _check_same_kind(folder: str, names: Collection[str]) -> None:
+    """A run replaces all earlier results, and must not take the grid that it reads with them."""
+    earlier = _manifest(folder, _WRITTEN).files.keys() & entries_in(folder).keys()
+    stores = {name for name in earlier if name.endswith(".zarr")}
+    if stores and (PREPARED_GRID in stores) != (PREPARED_GRID in names):
+        held = "a prepared grid" if PREPARED_GRID in stores else "the results of a run"
+        raise ClimriskError(f"{folder}: holds {held}, which would be lost. Choose another folder.")
 
 
 def _check_replaceable(folder: str, names: list[str]) -> None:

@@ -5,7 +5,7 @@ import glob
 import os
 import re
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
 import fsspec
@@ -34,8 +34,18 @@ def without_secrets(text: str) -> str:
 
 def storage_options(path: str) -> dict[str, Any]:
     """The options that a catalog gave for this URL, or for the nearest folder above it."""
-    above = [each for each in STORAGE_OPTIONS if f"{path}/".startswith(f"{each}/")]
-    return dict(STORAGE_OPTIONS[max(above, key=len)]) if above else {}
+    above = options_behind([path])
+    return dict(above[max(above, key=len)]) if above else {}
+
+
+def options_behind(paths: Iterable[str]) -> dict[str, Mapping[str, Any]]:
+    """The part of `STORAGE_OPTIONS` that bears on these paths."""
+    return {
+        folder: options
+        for path in paths
+        for folder, options in STORAGE_OPTIONS.items()
+        if f"{path}/".startswith(f"{folder}/")
+    }
 
 
 def filesystem(path: str) -> tuple[fsspec.AbstractFileSystem, str]:

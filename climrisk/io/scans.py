@@ -4,13 +4,15 @@ import contextlib
 import io
 import pickle
 import zlib
+from functools import partial
 from typing import Any
 
+import dask
 import numpy as np
 
 from climrisk.errors import ClimriskError
 from climrisk.io.cache import Cache, active_cache
-from climrisk.io.grids import GridArchive, scan_grid
+from climrisk.io.grids import GridArchive
 from climrisk.io.grids.fields import Field, Header, Layer
 from climrisk.io.grids.gaps import Gaps
 from climrisk.io.grids.headers import read_header
@@ -29,7 +31,7 @@ def cached_scan(patterns: list[str]) -> GridArchive:
     cache, names = active_cache(), tuple(map(str, patterns))
     # A scan holds its files' addresses, and a signed one must not be left with the results.
     if cache is None or any(without_secrets(name) != name for name in names):
-        return scan_grid(patterns)
+        return GridArchive(_read_headers(find_sources(patterns)))
     if names not in cache.in_memory:
         cache.in_memory[names] = _scan(names, cache)
     return cache.in_memory[names]
@@ -41,10 +43,10 @@ def _scan(patterns: tuple[str, ...], cache: Cache) -> GridArchive:
     earlier_listing, known, archive = _unpacked(entry.load_bytes()) or ({}, {}, None)
     if archive is not None and listing == earlier_listing and all(listing.values()):
         return archive
-    headers = {}
-    for source in find_sources(patterns):
-        key = source, cache.stamp(source.path)
-        headers[key] = known[key] if key[1] and key in known else read_header(source)
+    keys = [(source, cache.stamp(source.path)) for source in find_sources(patterns)]
+    new = [key for key in keys if not key[1] or key not in known]
+    known |= zip(new, _read_headers([source for source, _ in new]), strict=True)
+    headers = {key: known[key] for key in keys}
     archive = GridArchive(list(headers.values()))
     # This probes whether totals are running ones, so that the answer is kept too.
     with contextlib.suppress(ClimriskError):
@@ -53,6 +55,14 @@ def _scan(patterns: tuple[str, ...], cache: Cache) -> GridArchive:
     _Packer(packed).dump((listing, headers, archive))
     entry.save_bytes(zlib.compress(packed.getvalue(), 1))
     return archive
+
+
+def _read_headers(sources: list[Source]) -> list[Header]:
+    """On the cluster if there is one, as a scan of GRIB reads whole files. Threads gain nothing."""
+    if not hasattr(getattr(dask.base.get_scheduler(), "__self__", None), "scheduler"):
+        return [read_header(source) for source in sources]
+    tasks = [dask.delayed(partial(read_header, source), pure=False)() for source in sources]
+    return list(dask.compute(*tasks))
 
 
 def _unpacked(content: bytes | None) -> Any:

@@ -28,20 +28,27 @@ _CHUNK_VALUES = 2**20
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def write_store(dataset: xr.Dataset, path: str) -> None:
+def write_store(dataset: xr.Dataset, path: str, *, encoding: Mapping | None = None) -> None:
     """Write a Dataset so that plain `xarray.open_zarr` reads it. Workers write their own chunks."""
     dataset = dataset.drop_encoding().assign_attrs(climrisk_format=FORMAT)
     stored = {name: _storable(variable) for name, variable in dataset.variables.items()}
     coords = {name: stored.pop(name) for name in dataset.coords}
     with _consolidating():
         xr.Dataset(stored, coords, dataset.attrs).to_zarr(
-            path, mode="w-", zarr_format=3, consolidated=True
+            path,
+            mode="w-",
+            zarr_format=3,
+            consolidated=True,
+            encoding=encoding,
+            storage_options=storage_options(path) or None,
         )
 
 
 def add_attributes(path: str, attrs: Mapping[str, Any]) -> None:
     with _consolidating():
-        zarr.open_group(path, mode="r+").update_attributes(dict(attrs))
+        zarr.open_group(
+            path, mode="r+", storage_options=storage_options(path) or None
+        ).update_attributes(dict(attrs))
 
 
 def open_store(path: str) -> xr.Dataset:
@@ -72,7 +79,7 @@ def open_store(path: str) -> xr.Dataset:
 
 
 def open_earlier(patterns: list[str], name: str, *, having: str) -> xr.Dataset:
-    """The one store that a recipe names, which must be a run's `name`.zarr, known by an attribute."""
+    """The one store that a recipe names, which must be a `name`.zarr, known by an attribute."""
     path, *others = expand(patterns)
     if others:
         raise ClimriskError(f"{listing([path, *others])}: name just one {name}.zarr here.")

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -12,7 +12,7 @@ import dask
 import climrisk
 from climrisk.errors import ClimriskError, listing
 from climrisk.io import folders
-from climrisk.io.paths import STORAGE_OPTIONS, reaching
+from climrisk.io.paths import options_behind, reaching
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -48,9 +48,8 @@ def computing(*, workers: int | None, scheduler: str | None) -> Iterator["Client
 
 
 @contextlib.contextmanager
-def prepared_workers(client: "Client", folder: str) -> Iterator[None]:
+def prepared_workers(client: "Client", folder: str, inputs: Iterable[str]) -> Iterator[None]:
     """Wait for a worker, check that all can serve, and tell them how to reach the inputs."""
-    from climrisk.study.worker_plugin import StorageOptions
 
     # Defined here so that it travels by value, to a process that may lack climrisk.
     def version() -> str | None:
@@ -64,20 +63,30 @@ def prepared_workers(client: "Client", folder: str) -> Iterator[None]:
         # Unlike waiting, a task makes an adaptive cluster start a worker.
         client.submit(version, pure=False).result()
     _check_versions({f"worker {name}": each for name, each in client.run(version).items()})
-    if blind := [name for name, sees in client.run(_sees, folder).items() if not sees]:
-        raise ClimriskError(
-            f"Worker {listing(blind, most=3)} cannot see the output folder. Workers write their "
-            "own chunks: choose a folder on a shared disk, or a URL for which they have credentials."
-        )
-    if not STORAGE_OPTIONS:
+    with _told(client, options_behind([folder, *inputs])):
+        if blind := [name for name, sees in client.run(_sees, folder).items() if not sees]:
+            raise ClimriskError(
+                f"Worker {listing(blind, most=3)} cannot see the output folder. Workers write "
+                "their own chunks: choose a folder on a shared disk, or a URL for which they "
+                "have credentials."
+            )
+        yield
+
+
+@contextlib.contextmanager
+def _told(client: "Client", options: dict[str, Mapping[str, Any]]) -> Iterator[None]:
+    from climrisk.study.worker_plugin import StorageOptions
+
+    if not options:
         yield
         return
-    plugin = StorageOptions(dict(STORAGE_OPTIONS))
+    plugin = StorageOptions(options)
     client.register_plugin(plugin)
     try:
         yield
     finally:
-        with contextlib.suppress(OSError):
+        # A cluster that is lost must not hide the error that says so.
+        with contextlib.suppress(Exception):
             client.unregister_worker_plugin(plugin.name)
 
 

@@ -14,7 +14,7 @@ from climrisk.io.stores import add_attributes
 from climrisk.study.cluster import computing, prepared_workers
 from climrisk.study.inputs import open_study
 from climrisk.study.notices import collected_warnings
-from climrisk.study.provenance import provenance, weather_provenance
+from climrisk.study.provenance import input_patterns, provenance, weather_provenance
 from climrisk.study.recipe.loading import RecipeLike, load_recipe
 from climrisk.study.stages import stages_of
 from climrisk.study.state import Stage, Study
@@ -56,7 +56,7 @@ def run(
         folder = stack.enter_context(staged_output(out, expected=expected))
         if client:
             announce("Waiting for a worker" if not client.nthreads() else "Checking the workers")
-            stack.enter_context(prepared_workers(client, folder))
+            stack.enter_context(prepared_workers(client, folder, input_patterns(loaded)))
         stack.enter_context(caching(cache_folder(out)))
         announce("Reading the inputs")
         study = open_study(loaded)

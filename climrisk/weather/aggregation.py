@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from climrisk.errors import ClimriskError
 from climrisk.weather.cells import spatial_dims, wrap_longitude
 
 Formula = Callable[..., np.ndarray]
+Field = TypeVar("Field", xr.DataArray, xr.Variable)
 
 # The working arrays of one pass stay in the processor's cache.
 _VALUES_PER_PASS = 2**16
@@ -50,20 +52,26 @@ def entries_of(weights: xr.DataArray) -> xr.Dataset:
     return xr.Dataset({name: ("entry", each) for name, each in columns.items()}, coords)
 
 
+def among(entries: xr.Dataset, numbers: np.ndarray) -> xr.Dataset:
+    """The entries, for fields that hold only the cells with these ascending numbers."""
+    return entries.assign(column=("entry", np.searchsorted(numbers, entries.column)))
+
+
 def reduce_cells(
-    fields: Sequence[xr.DataArray],
+    fields: Sequence[Field],
     entries: xr.Dataset,
     *,
     formula: Formula | None = None,
     max_missing: float,
-) -> tuple[xr.DataArray, xr.DataArray]:
+) -> tuple[Field, Field]:
     """The weighted mean of `formula(*fields)`, and the share of weight with no value.
 
     Fields with no `cell` dimension hold for every cell. Variables of `entries` beyond those of
     `entries_of` reach the formula as keywords. A region with no weight is NaN in both results.
     """
     names = [str(name) for name in entries.data_vars]
-    table = xr.Variable(("item", "entry"), np.array([entries[name] for name in names], float))
+    columns = [entries.variables[name].values for name in names]
+    table = xr.Variable(("item", "entry"), np.array(columns, float))
     if any(field.chunks for field in fields):
         # As a chunk of its own, the table is in the graph once.
         table = table.chunk()
@@ -81,11 +89,11 @@ def reduce_cells(
     )
     if both.chunks and "time" in both.dims:
         # A block's means are tiny. Merged, they spare every later step a task for each block.
-        both = both.chunk(time="auto")
-    if "region" in entries.dims:
-        both = both.assign_coords(region=entries.region)
-    else:
+        both = both.chunk({"time": "auto"})
+    if "region" not in entries.dims:
         both = both.isel(region=0)
+    elif isinstance(both, xr.DataArray):
+        both = both.assign_coords(region=entries.region)
     return both.isel(result=0), both.isel(result=1)
 
 
@@ -93,7 +101,9 @@ def speed(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     return np.sqrt(u * u + v * v)
 
 
-def _bare(field: xr.DataArray) -> xr.DataArray:
+def _bare(field: Field) -> Field:
+    if isinstance(field, xr.Variable):
+        return field if "cell" in field.dims else field.set_dims([*field.dims, "cell"])
     field = field.reset_coords(drop=True)
     return field if "cell" in field.dims else field.expand_dims("cell", axis=-1)
 
@@ -135,8 +145,9 @@ def _reduce(
     loop = shape or (1,)
     result = np.full((*loop, regions, 2), np.nan)
     weighted, starts = np.unique(row, return_index=True)
+    is_every_cell = np.array_equal(column, np.arange(max(field.shape[-1] for field in fields)))
     for part in _passes(loop, row.size) if row.size else ():
-        values = [_gather(field, part, column) for field in fields]
+        values = [_gather(field, part, None if is_every_cell else column) for field in fields]
         converted = formula(*values, **entries) if formula else values[0]
         result[part][..., weighted, :] = _mean_and_missing(converted, weight, starts, limit)
     return result.reshape(*shape, regions, 2)
@@ -152,11 +163,13 @@ def _passes(shape: tuple[int, ...], entries: int) -> list[tuple[slice, ...]]:
     ]
 
 
-def _gather(field: np.ndarray, part: tuple[slice, ...], column: np.ndarray) -> np.ndarray:
+def _gather(field: np.ndarray, part: tuple[slice, ...], column: np.ndarray | None) -> np.ndarray:
     field = field[(None,) * (len(part) + 1 - field.ndim)]
     cuts = zip(part, field.shape, strict=False)
     field = field[tuple(cut if size > 1 else slice(None) for cut, size in cuts)]
-    return (field.take(column, axis=-1) if field.shape[-1] > 1 else field).astype(float)
+    if column is not None and field.shape[-1] > 1:
+        field = field.take(column, axis=-1)
+    return field.astype(float, order="C")
 
 
 def _mean_and_missing(

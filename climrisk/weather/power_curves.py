@@ -86,7 +86,9 @@ def _smoothed(speeds: np.ndarray, output: np.ndarray, sigma: float) -> tuple[np.
     offsets = (np.arange(-half, half) + 0.5) * fine
     kernel = np.exp(-0.5 * (offsets / sigma) ** 2)
     knots = np.arange(0, speeds[-1] + half * fine + 2 * _STEP, _STEP)
-    return knots, output_at(knots[:, None] + offsets, speeds, output) @ kernel / kernel.sum()
+    # Not a matrix product, whose rounding changes with the number of cores.
+    sampled = output_at(knots[:, None] + offsets, speeds, output)
+    return knots, np.average(sampled, axis=1, weights=kernel)
 
 
 def _curve(speeds: np.ndarray, output: np.ndarray) -> xr.DataArray:

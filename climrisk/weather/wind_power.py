@@ -1,6 +1,7 @@
 """The capacity factor of a fleet of wind farms."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from climrisk.errors import ClimriskError
-from climrisk.weather.aggregation import reduce_cells, stack_cells
+from climrisk.weather.aggregation import Field, among, reduce_cells, stack_cells
 from climrisk.weather.cells import Cells
 from climrisk.weather.power_curves import output_at, points_of
 from climrisk.weather.weights import locate_places
@@ -50,14 +51,17 @@ class WindFleet:
         coords = {"region": capacity.region.values} if "region" in capacity.dims else {}
         return cls(xr.Dataset(columns, coords), profile, curve)
 
+    def among(self, numbers: np.ndarray) -> "WindFleet":
+        """The fleet, for weather that holds only the cells with these ascending numbers."""
+        return replace(self, sites=among(self.sites, numbers))
+
     def capacity_factor(
-        self, weather: xr.Dataset, speed_factor: xr.DataArray, *, max_missing: float
-    ) -> tuple[xr.DataArray, xr.DataArray]:
-        """The fleet's mean output and missing share, from weather on `cell`, labelled by number."""
-        fields = [speed_factor, *(weather[name] for name in self.profile.variables)]
+        self, fields: Sequence[Field], speed_factor: Field, *, max_missing: float
+    ) -> tuple[Field, Field]:
+        """The fleet's mean output and missing share, from the profile's variables on `cell`."""
         formula = partial(_output, self.profile, points_of(self.curve))
         return reduce_cells(
-            fields, self._sites_in(weather), formula=formula, max_missing=max_missing
+            [speed_factor, *fields], self.sites, formula=formula, max_missing=max_missing
         )
 
     def speed_factor_for(self, weather: xr.Dataset, observed_mean: float) -> float:
@@ -68,7 +72,7 @@ class WindFleet:
         speeds, points = np.arange(_BINS + 1) * _BIN, points_of(self.curve)
 
         def mean_at(factor: float) -> float:
-            return float(output_at(factor * speeds, *points) @ shares)
+            return float((output_at(factor * speeds, *points) * shares).sum())
 
         means = np.array([mean_at(factor) for factor in _FACTORS])
         if not means[0] < observed_mean <= means.max():
@@ -80,21 +84,19 @@ class WindFleet:
         enough = int(np.argmax(means >= observed_mean))
         return brentq(lambda f: mean_at(f) - observed_mean, *_FACTORS[enough - 1 : enough + 1])
 
-    def _sites_in(self, weather: xr.Dataset) -> xr.Dataset:
-        columns = weather.indexes["cell"].get_indexer(self.sites.column.values)
-        return self.sites.assign(column=("entry", columns))
-
     def _speed_distribution(self, weather: xr.Dataset) -> np.ndarray:
         """The share of capacity and time at each hub-height speed."""
         import dask
 
-        sites = self._sites_in(weather)
+        sites = among(self.sites, weather.cell.values)
         fields = weather[self.profile.variables].transpose(..., "cell").chunk(cell=-1)
         blocks = [field.data.to_delayed().ravel() for field in fields.unify_chunks().values()]
         table = dask.delayed(np.array([sites.column, sites.hub_height, sites.weight]))
         count = dask.delayed(partial(_count_speeds, self.profile))
-        parts = dask.compute(*(count(table, *each) for each in zip(*blocks, strict=True)))
-        counts = np.sum(parts, axis=0)
+        parts = [count(table, *each) for each in zip(*blocks, strict=True)]
+        while len(parts) > 1:  # added up by the workers, in one fixed order
+            parts = [dask.delayed(sum)(parts[at : at + 12]) for at in range(0, len(parts), 12)]
+        counts = parts[0].compute()
         if not counts.sum() > 0:
             raise ClimriskError("The winds at the farms are all missing. Check the grid's files.")
         return counts / counts.sum()
@@ -123,9 +125,8 @@ def wind_capacity_factor(
     fleet = WindFleet.of(
         cells, capacity, farms.hub_height_m, chosen, curve, max_outside=max_outside
     )
-    weather = xr.Dataset({name: stack_cells(grid[name]) for name in chosen.variables})
-    weather = weather.assign_coords(cell=np.arange(cells.size))
-    output, _ = fleet.capacity_factor(weather, xr.DataArray(speed_factor), max_missing=max_missing)
+    fields = [stack_cells(grid[name]) for name in chosen.variables]
+    output, _ = fleet.capacity_factor(fields, xr.DataArray(speed_factor), max_missing=max_missing)
     return output.rename("capacity_factor").assign_attrs(units="1", long_name="capacity factor")
 
 

@@ -1,10 +1,12 @@
 """A folder of results is replaced whole, and what climrisk did not write is left alone."""
 
+import errno
 import itertools
 import os
 import shutil
 from pathlib import Path
 
+import filelock
 import pandas as pd
 import pytest
 import xarray as xr
@@ -58,9 +60,17 @@ def test_a_failed_first_run_leaves_no_folder(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_two_runs_cannot_share_a_folder(tmp_path):
+@pytest.mark.parametrize("has_locks", [True, False])
+def test_two_runs_cannot_share_a_folder(tmp_path, monkeypatch, has_locks):
+    def refuse(*args, **options):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    if not has_locks:
+        monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
     with staged_output(tmp_path, expected=[]), pytest.raises(ClimriskError, match="another run"):
         write(tmp_path, 1)
+    write(tmp_path, 2)
+    assert values(tmp_path) == {"cube": 2, "models": 2}
 
 
 def test_a_newer_format_is_neither_read_nor_replaced(tmp_path):

@@ -103,6 +103,13 @@ class GridArchive:
             )
         return dataset
 
+    def open_first_month(self, variables: Sequence[str]) -> xr.Dataset:
+        """Enough to tell the grid, without planning the tasks of a long record."""
+        from climrisk.io.grids.clock import month_label
+
+        first = month_label(int(self._layout(variables).months[0]))
+        return self.open(variables=variables, months=[first])
+
     def describe(self) -> dict[str, str]:
         """How the files will be read, as headings with a line of text each."""
         formats = Counter(header.source.format for header in self._headers)

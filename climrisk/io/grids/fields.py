@@ -37,6 +37,7 @@ class Field:
     statistic: str = ""  # over time, by CF or GRIB: "mean", "sum", "accum", "instant"...
     member: int | str | None = None
     is_ensemble: bool = False
+    stored_steps: int | None = None  # in each chunk of a Zarr store
 
     def where(self, keep: np.ndarray) -> "Field":
         return replace(

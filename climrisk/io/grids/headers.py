@@ -137,6 +137,7 @@ class _Survey:
                 statistic=statistic,
                 member=self._member(at),
                 is_ensemble=any(dim in _MEMBERS for dim in at) and others.get("number") != 1,
+                stored_steps=_stored_steps(variable, axes),
             )
             field = self._without_padding(self._within_validity(field), at, times)
             if len(field.stamps):
@@ -265,6 +266,11 @@ class _Survey:
         axes[axis] = (at["expver"] + 1) % variable.shape[axis]
         preliminary = has_values(self.file, replace(field.layer, axes=tuple(axes)), field.positions)
         return field.where(has_values(self.file, field.layer, field.positions) | ~preliminary)
+
+
+def _stored_steps(variable: Variable, axes: tuple[str | int, ...]) -> int | None:
+    chunks = getattr(variable, "zarr_chunks", None)
+    return chunks[axes.index("time")] if chunks and "time" in axes else None
 
 
 def _statistic(variable: Variable) -> str:

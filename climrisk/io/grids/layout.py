@@ -18,6 +18,7 @@ from climrisk.io.grids.quantities import QUANTITIES
 from climrisk.io.grids.record import Record, check_alike
 
 CHUNK_VALUES = 6_000_000  # read for one chunk: 24 MB as float32
+STORE_TASK_STEPS = 2208  # a quarter of a year in hours
 
 _DEGREES = {
     "lat": {"units": "degrees_north", "long_name": "Latitude"},
@@ -107,13 +108,18 @@ class Layout:
         return coords
 
     def _chunks(self, stamps: np.ndarray, window: Window) -> list[np.ndarray]:
-        """A month of hours, a year of days or a decade of months; less on a large grid."""
+        """A month of hours, a year of days or a decade of months, or a Zarr store's own chunks.
+
+        Less on a large grid.
+        """
         values = len(self.members or [None])
         for axis, wanted in ((self.grid.y, window.rows), (self.grid.x, window.columns)):
             values *= len(np.r_[*spatial_runs(axis.order[wanted], len(axis.order))])
-        months = 1 if self.step < clock.DAY else 12 if self.step < clock.MONTH else 120
-        periods = clock.month_of(stamps, self.calendar) // months
         steps = max(1, CHUNK_VALUES // values)
+        periods = self.records[0].stored_chunk_numbers(stamps, min(steps, STORE_TASK_STEPS))
+        if periods is None:
+            months = 1 if self.step < clock.DAY else 12 if self.step < clock.MONTH else 120
+            periods = clock.month_of(stamps, self.calendar) // months
         return [
             chunk
             for period in np.split(stamps, np.flatnonzero(np.diff(periods)) + 1)

@@ -16,6 +16,9 @@ _ANALYSED = ("t2m", "d2m", "u10", "v10", "sp")
 
 
 def identify_product(file: Container, grid: Grid) -> str:
+    # A grid that climrisk has opened. Its stamps and totals must not be corrected a second time.
+    if "product" in file.attrs and re.fullmatch(r"PT?\d+[HDM]", text(file.attrs, "resolution")):
+        return "prepared " + text(file.attrs, "product").removeprefix("prepared ")
     if "module" in file.attrs and "x" in file.variables:
         return "atlite"
     if "GRIB_centre" in file.attrs:

@@ -161,6 +161,17 @@ class Record:
             given_for = DAY  # a monthly mean of ERA5 is the total of a mean day
         return (seconds if self.quantity == "precipitation" else 1) / given_for
 
+    def stored_chunk_numbers(self, starts: np.ndarray, steps: int) -> np.ndarray | None:
+        """If one Zarr store holds the record: which run of its chunks, of about `steps`, has each.
+
+        A stored chunk is decoded whole, so tasks that split it would each pay for all of it.
+        """
+        stored = self.first.stored_steps
+        if not stored or len({field.layer.source for field, _ in self._fields}) > 1:
+            return None
+        first = int(self.first.positions[0])
+        return (first + np.searchsorted(self.stamps, starts)) // (stored * max(1, steps // stored))
+
     def files_by_month(self) -> Iterator[tuple[int, str]]:
         for field, stamps in self._fields:
             starts = stamps - self.lag

@@ -31,6 +31,7 @@ _ZARR_MARKS = {"zarr.json", ".zgroup", ".zmetadata"}
 _WEB = ("http://", "https://")
 _IN_MEMORY_BYTES = 128 * 2**20
 _REMOTE_BLOCK_BYTES = 2 * 2**20
+_SIGNATURE_BLOCK_BYTES = 2**14
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Source:
                     yield member
 
 
-def _open(path: str) -> IO[bytes]:
+def _open(path: str, block_bytes: int = _REMOTE_BLOCK_BYTES) -> IO[bytes]:
     if not is_url(path):
         return open_binary(path)
     system, inner = filesystem(path)
@@ -62,7 +63,7 @@ def _open(path: str) -> IO[bytes]:
     if path.startswith(_WEB) and len(answer := system.cat_file(inner, start=0, end=1)) > 1:
         return io.BytesIO(answer)
     # Left alone, S3 reads 50 MB ahead, and forgets it at each jump.
-    return system.open(inner, "rb", block_size=_REMOTE_BLOCK_BYTES, cache_type="blockcache")
+    return system.open(inner, "rb", block_size=block_bytes, cache_type="blockcache")
 
 
 @contextlib.contextmanager
@@ -111,7 +112,7 @@ def _sources_at(path: str, *, is_named: bool) -> Iterator[Source]:
             for entry in entries:
                 yield from _sources_at(entry, is_named=False)
         else:
-            with _open(path) as stream:
+            with _open(path, _SIGNATURE_BLOCK_BYTES) as stream:
                 source = _identify(Source(path, ""), stream.read(8), is_named=is_named)
                 if source and source.format != "zip":
                     yield source

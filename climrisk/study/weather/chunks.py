@@ -1,7 +1,7 @@
 """Reduce a grid to series in one task for each chunk of time, kept in the run's cache."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import dask.array
@@ -15,7 +15,7 @@ from climrisk.io.cache import SERIES, Entry, active_cache
 from climrisk.io.grids.blocks import Block
 
 # From some steps of weather, in memory, and the month of each, to series on those steps.
-Formula = Callable[[xr.Dataset, xr.DataArray], xr.Dataset]
+Formula = Callable[[Mapping[str, xr.Variable], np.ndarray], Mapping[str, xr.Variable]]
 Arrays = dict[str, np.ndarray]
 
 _SERIES_CHUNK = "32MiB"
@@ -26,15 +26,14 @@ class _Reducer:
     """What all of a grid's tasks share."""
 
     formula: Formula
-    frame: xr.Dataset  # the weather's variables and coordinates, with no steps
+    described: dict[str, tuple[tuple, dict]]  # each variable's dimensions and attributes
 
-    def __call__(self, values: Arrays, months: np.ndarray) -> xr.Dataset:
+    def __call__(self, values: Arrays, months: np.ndarray) -> Mapping[str, xr.Variable]:
         fields = {
-            name: (each.dims, values[str(name)], each.attrs) for name, each in self.frame.items()
+            name: xr.Variable(dims, values[name], attrs)
+            for name, (dims, attrs) in self.described.items()
         }
-        return self.formula(
-            xr.Dataset(fields, self.frame.coords), xr.DataArray(months, dims="time")
-        )
+        return self.formula(fields, months)
 
 
 @dataclass(frozen=True)
@@ -47,24 +46,23 @@ class _Chunk:
         if self.entry and (kept := self.entry.load()):
             return kept
         series = reducer({name: block() for name, block in self.blocks.items()}, self.months)
-        arrays = {str(name): each.values for name, each in series.items()}
+        arrays = {name: each.values for name, each in series.items()}
         if self.entry:
             self.entry.save(arrays)
         return arrays
 
 
 def reduce_by_chunk(formula: Formula, weather: xr.Dataset) -> xr.Dataset:
-    """The formula's lazy series, from weather as an archive opened it."""
-    empty = {name: np.empty((0, *each.shape[1:]), each.dtype) for name, each in weather.items()}
-    frame = weather.isel(time=slice(0)).drop_vars(["time", "lat", "lon"]).drop_attrs(deep=False)
-    reducer = _Reducer(formula, frame.copy(data=empty))
+    """The formula's lazy series, labelled in time alone, from weather as an archive opened it."""
+    fields = {str(name): each for name, each in weather.items()}
+    reducer = _Reducer(formula, {name: (each.dims, each.attrs) for name, each in fields.items()})
     token, months = tokenize(reducer), weather.time.dt.month.values.astype("int8")
     splits = np.cumsum(weather.chunksizes["time"])[:-1]
     chunks = [
         _Chunk(blocks, own, cache_entry(SERIES, token, [blocks]))
         for blocks, own in zip(blocks_of(weather), np.split(months, splits), strict=True)
     ]
-    blank = {str(n): np.full((1, *each.shape[1:]), np.nan, each.dtype) for n, each in empty.items()}
+    blank = {n: np.full((1, *each.shape[1:]), np.nan, each.dtype) for n, each in fields.items()}
     sample = reducer(blank, months[:1])
     # Never the same name twice: a cluster would serve a changed file from its memory.
     name = f"reduce-{uuid.uuid4().hex}"
@@ -73,10 +71,10 @@ def reduce_by_chunk(formula: Formula, weather: xr.Dataset) -> xr.Dataset:
     graph = HighLevelGraph.from_collections(name, {each.key: each for each in (shared, *tasks)})
     parts = [TaskRef(task.key) for task in tasks]
     series = {
-        key: (each.dims, _joined(each, len(months), graph, parts), each.attrs)
+        key: (each.dims, _joined(key, each, len(months), graph, parts), each.attrs)
         for key, each in sample.items()
     }
-    return xr.Dataset(series, {**sample.coords, "time": weather.time})
+    return xr.Dataset(series, {"time": weather.time})
 
 
 def blocks_of(weather: xr.Dataset) -> list[dict[str, Block]]:
@@ -103,7 +101,7 @@ def cache_entry(kind: str, options: object, chunks: list[dict[str, Block]]) -> E
 
 
 def _joined(
-    sample: xr.DataArray, steps: int, graph: HighLevelGraph, parts: list[TaskRef]
+    series: str, sample: xr.Variable, steps: int, graph: HighLevelGraph, parts: list[TaskRef]
 ) -> dask.array.Array:
     """One series, whole in time, and split along its other dimensions if it is large."""
     axis = sample.get_axis_num("time")
@@ -113,7 +111,7 @@ def _joined(
     name = f"join-{uuid.uuid4().hex}"
     keys = [(name, *index) for index in np.ndindex(*map(len, chunks))]
     layer = {
-        key: Task(key, _join, sample.name, where, axis, *parts)
+        key: Task(key, _join, series, where, axis, *parts)
         for key, where in zip(keys, dask.array.core.slices_from_chunks(chunks), strict=True)
     }
     layers = {**graph.layers, name: layer}

@@ -15,7 +15,7 @@ from climrisk.study.weather.maps import weight_map
 from climrisk.study.weather.series import MISSING_SHARE, SeriesFormula
 from climrisk.study.weather.weighting import grid_of, population_weights
 from climrisk.study.weather.wind import wind_technologies
-from climrisk.weather.aggregation import entries_of, stack_cells
+from climrisk.weather.aggregation import among, entries_of, stack_cells
 from climrisk.weather.cells import Cells
 from climrisk.weather.weights import weighted_centre
 from climrisk.weather.wind_profile import LEVELS, level_variables
@@ -91,17 +91,29 @@ class GridReduction:
         numbers = np.unique(np.concatenate([each.column for each in entries.values()]))
         weather = self._open(self.variables, numbers, months)
         corrected = {
-            each.name: (each.fleet, factors.get(each.name, each.options.speed_factor or 1.0))
+            each.name: (
+                each.fleet.among(numbers),
+                factors.get(each.name, each.options.speed_factor or 1.0),
+            )
             for each in self.technologies
         }
+        labels = {
+            dim: each.indexes[dim]
+            for each in (weather, *entries.values())
+            for dim in ("member", "region")
+            if dim in each.dims
+        }
+        scale = _checked_scale(wind_speed_scale, weather, labels)
         formula = SeriesFormula(
             self._inputs,
-            entries.get("population"),
+            among(entries["population"], numbers) if "population" in entries else None,
             corrected,
-            _checked_scale(wind_speed_scale, weather),
+            scale.variable,
             self.source.missing_limit,
         )
         series = reduce_by_chunk(formula, weather)
+        labels = {**scale.indexes, **labels}
+        series = series.assign_coords({dim: labels[dim] for dim in series.dims if dim in labels})
         for each in self.technologies:
             series[each.name].attrs.update(each.attrs(corrected[each.name][1]))
         parts = []
@@ -175,11 +187,14 @@ class GridReduction:
         return f"{name} wind capacity"
 
 
-def _checked_scale(scale: xr.DataArray | None, weather: xr.Dataset) -> xr.DataArray:
+def _checked_scale(scale: xr.DataArray | None, weather: xr.Dataset, labels: dict) -> xr.DataArray:
+    """The scale for all twelve months, with any members and regions in the series' own order."""
     if scale is None:
         return xr.DataArray(1.0)
     if "month" in scale.dims:
         months = set(weather.time.dt.month.values.tolist())
         if absent := months - set(scale.month.values.tolist()):
             raise ClimriskError(f"The wind speed has no scale for month {listing(absent)}. Add it.")
+        scale = scale.reindex(month=range(1, 13))
+    scale = scale.sel({dim: own for dim, own in labels.items() if dim in scale.dims})
     return scale.astype(float).compute().drop_attrs()

@@ -104,6 +104,8 @@ def _joined(name: str, pieces: list[_Piece], axes: dict[str, pd.DatetimeIndex]) 
 
 def _with_gaps(series: xr.DataArray, axis: pd.DatetimeIndex) -> xr.DataArray:
     """Like `reindex`, but the graph holds each unbroken run's place, not each step's."""
+    if axis.equals(series.indexes[axis.name]) and len(series.chunksizes.get(axis.name, ())) < 2:
+        return series.astype(float, copy=False).assign_coords({axis.name: axis})
     positions = axis.get_indexer(series.indexes[axis.name])
     firsts = np.flatnonzero(np.diff(positions, prepend=-2) != 1)
     spread = partial(_spread, starts=positions[firsts], splits=firsts[1:], size=axis.size)

@@ -50,9 +50,9 @@ def population_weights(
 
 
 def grid_of(archive: GridArchive, variable: str) -> xr.Dataset:
-    """The archive opened for its coordinates. Its warnings come when it is opened for values."""
+    """The archive opened for its cells. Its warnings come when it is opened for values."""
     with warnings.catch_warnings(action="ignore", category=ClimriskWarning):
-        return archive.open(variables=[variable])
+        return archive.open_first_month([variable])
 
 
 def regions_of(source: WeatherSource) -> Regions | None:

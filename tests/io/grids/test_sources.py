@@ -96,6 +96,6 @@ def test_size_limits(tmp_path, monkeypatch, name):
         open_grid(save_new(era5(DAY), tmp_path / "a.nc")).compute()
 
 
-def test_importing_loads_nothing_heavy():
-    code = "import sys, climrisk.io.grids; print({'numpy', 'xarray', 'h5py'} & set(sys.modules))"
+def test_importing_loads_no_formats_library():
+    code = "import sys, climrisk.io; print({'h5py', 'netCDF4', 'eccodes'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -61,7 +61,9 @@ def unpack(stored: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
     scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
     if stored.dtype.kind == "f":
         values = stored.astype(stored.dtype.newbyteorder("="), copy=False)
-        missing = np.abs(values) >= _SMALLEST_FILL
+        # Two quick passes spare most blocks three slow ones. A NaN fails them too.
+        is_whole = -_SMALLEST_FILL < values.min(initial=0) <= values.max(initial=0) < _SMALLEST_FILL
+        missing = np.False_ if is_whole else np.abs(values) >= _SMALLEST_FILL
     else:
         values = stored.astype(np.float64)
         missing = np.zeros(values.shape, bool)
@@ -70,7 +72,7 @@ def unpack(stored: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
         elif stored.itemsize == 2 and not fills:
             fills = [_DEFAULT_PACKED_FILL]
     for fill in fills:
-        missing |= stored == float(fill)
+        missing = missing | (stored == float(fill))
     if missing.any():
         values = np.where(missing, np.nan, values)
     return values if (scale, offset) == (1, 0) else values * scale + offset

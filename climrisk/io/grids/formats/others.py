@@ -11,7 +11,7 @@ import xarray as xr
 from climrisk.errors import ClimriskError
 from climrisk.io.grids.formats.base import Container, Key
 from climrisk.io.grids.sources import Source
-from climrisk.io.paths import is_url
+from climrisk.io.paths import is_url, storage_options
 
 _RAW: dict[str, Any] = {"decode_cf": False, "chunks": None, "create_default_indexes": False}
 _NETCDF_LOCK = threading.Lock()
@@ -22,9 +22,10 @@ class _Variable:
         self._variable = variable
         self.dims = tuple(map(_without_grid_name, variable.dims))
         self.shape, self.attrs = variable.shape, variable.attrs
+        self.zarr_chunks = variable.encoding.get("chunks")
 
     def read(self, key: Key) -> np.ndarray:
-        return np.array(self._variable[key].values)
+        return np.require(self._variable[key].values, requirements="W")
 
 
 def _without_grid_name(name: object) -> str:
@@ -39,11 +40,12 @@ def open_container(source: Source) -> Iterator[Container]:
 
 
 def _open_zarr(source: Source) -> xr.Dataset:
+    options = _RAW | {"storage_options": storage_options(source.path) or None}
     # Left to choose, xarray warns about a store whose metadata is not consolidated.
     try:
-        return xr.open_zarr(source.path, consolidated=True, **_RAW)
+        return xr.open_zarr(source.path, consolidated=True, **options)
     except ValueError:
-        return xr.open_zarr(source.path, consolidated=False, **_RAW)
+        return xr.open_zarr(source.path, consolidated=False, **options)
 
 
 @contextlib.contextmanager
