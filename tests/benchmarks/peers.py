@@ -33,7 +33,7 @@ def atlite_series(folder):
     import xarray as xr
 
     cutout = atlite.Cutout(f"{folder}/cutout.nc")
-    weights = xr.load_dataset(f"{folder}/weights.nc")
+    weights = xr.load_dataset(f"{folder}/weights.nc").sortby("latitude")
     people, farms = (
         scipy.sparse.csr_matrix(weights[name].values.reshape(1, -1)) for name in ("people", "farms")
     )
@@ -46,10 +46,8 @@ def atlite_series(folder):
     }
 
     def work():
-        temperature = cutout.temperature(matrix=people, show_progress=False)
-        wind = cutout.wind(
-            turbine=turbine, matrix=farms, add_cutout_windspeed=True, show_progress=False
-        )
-        return [float(temperature.mean()), float(wind.mean())]
+        temperature = cutout.temperature(matrix=people, aggregate_time=None)
+        wind = cutout.wind(turbine=turbine, matrix=farms, aggregate_time=None)
+        return {"temperature": temperature.values.ravel(), "onshore": wind.values.ravel()}
 
     return work

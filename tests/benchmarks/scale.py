@@ -1,0 +1,96 @@
+"""Twenty years of the GB box against two on a cluster, and a thousand files opened lazily."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from tests.benchmarks import era5_files
+from tests.benchmarks.measure import Result, measure, peak_mb, row
+
+WORKERS = 2
+
+
+def whole_run(folder, pattern):
+    """A first run, from files to results, on workers that have started already."""
+    from distributed import Client, LocalCluster
+
+    import climrisk
+
+    cluster = LocalCluster(
+        WORKERS, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    client, out = Client(cluster), f"{folder}/out"
+
+    def tasks_done(dask_scheduler):
+        return sum(each.state_counts["memory"] for each in dask_scheduler.task_prefixes.values())
+
+    def work():
+        before = client.run_on_scheduler(tasks_done)
+        results = climrisk.run(era5_files.recipe(folder, f"{folder}/era5/{pattern}"), out)
+        answer = {
+            "tasks": client.run_on_scheduler(tasks_done) - before,
+            "worker_mb": max(client.run(peak_mb).values()),
+            "temperature": results["indices"]["temperature"].sel(time=slice("2018", None)).values,
+        }
+        shutil.rmtree(out)
+        return answer
+
+    return work
+
+
+def lazy_opening(folder):
+    from climrisk.io import open_grid
+
+    return lambda: open_grid(f"{folder}/headers/*.nc").sizes["time"]
+
+
+def xarray_opening(folder, files=100):
+    paths = sorted(Path(folder).glob("headers/*.nc"))
+
+    def work():
+        options = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
+        with xr.open_mfdataset(paths[:files], **options) as grid:
+            return grid.sizes["valid_time"]
+
+    work.scale = len(paths) / files
+    return work
+
+
+def compare_lengths(folder):
+    era5_files.write_months(folder / "era5", "2000-01", 240)
+    era5_files.write_weights(folder)
+    short = measure(__name__, "whole_run", folder, "201[89]-*.nc", repeats=3)
+    long = measure(__name__, "whole_run", folder, "*.nc", repeats=1)
+    assert long.answer["temperature"] == short.answer["temperature"]
+    people = xr.load_dataset(folder / "weights.nc").people
+    last = (xr.load_dataset(folder / "era5/2019-12.nc").t2m * people).sum(people.dims) - 273.15
+    np.testing.assert_allclose(long.answer["temperature"][-len(last) :], last, atol=1e-4)
+    on_workers = [Result(each.seconds, each.answer["worker_mb"], None) for each in (short, long)]
+    row(
+        f"A run of 2 years, with the larger of {WORKERS} workers",
+        on_workers[0],
+        of_20=on_workers[1],
+    )
+    row("The same, with its client and scheduler", short, of_20=long)
+    tasks = short.answer["tasks"], long.answer["tasks"]
+    print(f"| Its tasks | {tasks[0]:,} for 24 months | {tasks[1]:,} for 240 months |", flush=True)
+
+
+def compare_opening(folder):
+    era5_files.write_months(folder / "headers", "1940-01", 1000, has_values=False)
+    ours = measure(__name__, "lazy_opening", folder, repeats=1)
+    peer = measure(__name__, "xarray_opening", folder, repeats=1)
+    hours = np.arange("1940-01", "2023-05", dtype="datetime64[h]")
+    assert ours.answer == len(hours)
+    assert peer.answer == np.sum(hours < np.datetime64("1948-05"))
+    row("Opening 1,000 monthly files", ours, plain_xarray_from_100_files=peer)
+
+
+def main():
+    """Needs 6 GB of temporary space."""
+    for compare in (compare_lengths, compare_opening):
+        with tempfile.TemporaryDirectory() as folder:
+            compare(Path(folder))
