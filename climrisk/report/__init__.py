@@ -20,26 +20,48 @@ from climrisk.report.plots.fit import (
     plot_normal_quantiles,
     plot_residuals,
 )
+from climrisk.report.plots.monthly import plot_monthly_energy, plot_slope_drift, plot_yearly_energy
+from climrisk.report.plots.peaks import (
+    plot_peak_forecasts,
+    plot_peaks,
+    plot_rescaling,
+    plot_substitution,
+)
+from climrisk.report.plots.planning import (
+    plot_capacity_to_secure,
+    plot_capacity_value,
+    plot_sequential,
+)
 from climrisk.report.plots.weather import plot_index, plot_weights
 from climrisk.report.plots.wind import plot_wind_deciles, plot_wind_models
 
 __all__ = [
     "plot_autocorrelation",
+    "plot_capacity_to_secure",
+    "plot_capacity_value",
     "plot_climate_change",
     "plot_fit",
     "plot_index",
     "plot_influence",
+    "plot_monthly_energy",
     "plot_normal_quantiles",
+    "plot_peak_forecasts",
+    "plot_peaks",
+    "plot_rescaling",
     "plot_residuals",
     "plot_risk_weather",
     "plot_riskiest_days",
     "plot_seasons",
+    "plot_sequential",
     "plot_shift_windows",
+    "plot_slope_drift",
+    "plot_substitution",
     "plot_summary",
     "plot_variance_shares",
     "plot_weather_shifts",
     "plot_weights",
     "plot_wind_deciles",
     "plot_wind_models",
+    "plot_yearly_energy",
     "render_report",
 ]

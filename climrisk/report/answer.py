@@ -22,10 +22,11 @@ def _risk(reading: Reading) -> list[str]:
     interval = ""
     if pd.notna(first["low"]):
         interval = f" (90% interval: {figure(first['low'])} to {figure(first['high'])})"
+    has_storage = first["scenario"] in reading.storing
     headline = (
         f"{_case(first, varying(rows))} is expected to fall short of demand "
         f"{'for' if units == 'hours' else 'on'} {figure(first['hindcast'])} {units} a season"
-        f"{interval}."
+        f"{interval}{', before counting its storage' if has_storage else ''}."
     )
     seasons = counted(first["seasons"], "season")
     over = "the mean over" if first["seasons"] > 1 else "for"
@@ -72,8 +73,9 @@ def _other_scenarios(reading: Reading, rows: pd.DataFrame) -> list[str]:
     risk = rows["hindcast"]
     if len(rows) == 1:
         return []
+    before = ", before storage," if reading.storing else ""
     return [
-        f"Across the {len(rows)} scenarios it runs from {figure(risk.min())} {units} in "
+        f"Across the {len(rows)} scenarios{before} it runs from {figure(risk.min())} {units} in "
         f"“{risk.idxmin()}” to {figure(risk.max())} in “{risk.idxmax()}”."
     ]
 

@@ -3,10 +3,14 @@
 from collections.abc import Collection, Iterator
 from typing import TypeVar
 
+import pandas as pd
 import xarray as xr
 
 from climrisk.errors import ClimriskError, suggest
 from climrisk.risk.assessment import CASE_DIMS
+from climrisk.risk.reductions import SHIFTS
+
+MOST_ROWS = 40
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
@@ -54,7 +58,23 @@ def describe_case(case: xr.DataArray, store: xr.Dataset) -> str:
     """What `first_case` chose, where the store gave it a choice."""
     words = [
         f"{case[dim].item()} residuals" if dim == "residual" else f"{dim} “{case[dim].item()}”"
-        for dim in (*CASE_DIMS, "region")
+        for dim in (*CASE_DIMS, "region", "model")
         if dim in case.coords and dim not in case.dims and store.sizes.get(dim, 1) > 1
     ]
     return ", ".join(words)
+
+
+def unshifted(store: xr.Dataset) -> xr.Dataset:
+    return store.sel({dim: 0 for dim in SHIFTS if dim in store.dims})
+
+
+def rows_of(values: xr.Dataset, *, always: str = "") -> tuple[list[str], pd.DataFrame]:
+    """The first rows that have a value, and for each the labels that tell it from the others."""
+    values = values.expand_dims(
+        [dim for dim in ("scenario", always) if dim and dim not in values.dims]
+    )
+    order = sorted(values.dims, key=lambda dim: dim != "scenario")
+    table = values.reset_coords(drop=True).to_dataframe(order).dropna(how="all").head(MOST_ROWS)
+    table, dims = table.reset_index(), list(map(str, table.index.names))
+    dims = [dim for dim in dims if dim == always or table[dim].nunique() > 1] or ["scenario"]
+    return [", ".join(row) for row in table[dims].to_numpy(str)], table

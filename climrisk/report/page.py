@@ -13,8 +13,9 @@ import matplotlib.style
 from climrisk.errors import warn
 from climrisk.io.results import Results
 from climrisk.report.answer import answer
+from climrisk.report.cases import MOST_ROWS
 from climrisk.report.cautions import cautions
-from climrisk.report.parts import MOST_ROWS, Figure
+from climrisk.report.parts import Figure
 from climrisk.report.plots import canvas
 from climrisk.report.reading import Reading
 from climrisk.report.sections import sections

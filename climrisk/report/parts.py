@@ -9,8 +9,6 @@ from matplotlib.axes import Axes
 from climrisk.report.wording import varying
 from climrisk.risk.assessment import CASE_DIMS
 
-MOST_ROWS = 40
-
 
 @dataclass(frozen=True)
 class Figure:
@@ -49,7 +47,7 @@ class Section:
 def case_columns(table: pd.DataFrame, *, always: Sequence[str] = ()) -> dict[str, pd.Series]:
     """The columns that tell a table's cases apart, for `Table.labels`."""
     dims = [dim for dim in CASE_DIMS if dim in always or dim in varying(table)]
-    names = table[dims or ["scenario"]].replace({"member": {"none": "–"}})
+    names = table.filter(dims or ["scenario"]).replace({"member": {"none": "–"}})
     return {str(name).capitalize(): column for name, column in names.items()}
 
 

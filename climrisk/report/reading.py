@@ -36,6 +36,11 @@ class Reading:
         """The metric that the scenarios were calibrated to, with its value, if they were."""
         return self.recipe["risk"].get("calibrate", {})
 
+    @property
+    def storing(self) -> list[str]:
+        """The scenarios that have storage, which the cube does not count."""
+        return [name for name, each in self.recipe["scenarios"].items() if each.get("storage")]
+
     @functools.cached_property
     def metric(self) -> str:
         """The LOLE that the page speaks of: the one calibrated, else hours if there are any."""

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -23,11 +24,12 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = COLOURS = (
 )
 INK, GREY, PALE = "#222222", "#888888", "#DDDDDD"
 SIZE_INCHES = (5.0, 3.4)
+DOTS: dict[str, Any] = {"marker": ".", "ls": "", "markersize": 3, "alpha": 0.6, "rasterized": True}
 
 _MARKERS = "osD^vP"
 _ROW_INCHES = 0.26
 _LABEL_WIDTH = 30
-_LEGEND_WIDTH = 60
+_LEGEND_WIDTH = 62
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -78,8 +80,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, object]]) -> None:
         title=title,
         title_fontsize="small",
         alignment="left",
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
         ncols=len(labels) if sum(widths) <= _LEGEND_WIDTH else _LEGEND_WIDTH // max(widths),
         frameon=False,
         fontsize="small",
@@ -99,6 +101,11 @@ def name_rows(ax: Axes, labels: Sequence[object]) -> np.ndarray:
         lines = max(text.count("\n") + 1 for text in texts)
         figure.set_figheight(1.3 + len(rows) * _ROW_INCHES * (1 + 0.35 * (lines - 1)))
     return rows
+
+
+def label_dates(ax: Axes) -> None:
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
 
 
 def whole_numbers(axis: Axis) -> None:

@@ -5,11 +5,8 @@ from matplotlib.axes import Axes
 
 from climrisk.report.cases import first_case, like, variable
 from climrisk.report.plots import canvas
-from climrisk.report.plots.weather import label_dates
 from climrisk.report.wording import labelled
 from climrisk.risk.series import is_hourly
-
-_DOTS = {"marker": ".", "linestyle": "", "markersize": 3, "alpha": 0.6, "rasterized": True}
 
 
 def plot_fit(model: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -28,7 +25,7 @@ def plot_residuals(model: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax, residual = canvas.axes(ax), first_case(variable(model, "residual"), keep=["date"])
     _used_and_not(ax, residual["date"], like(model, residual), "residual")
     ax.axhline(0, color=canvas.INK, linewidth=0.8)
-    label_dates(ax)
+    canvas.label_dates(ax)
     ax.set_ylabel(labelled("Observed less fitted", residual))
     return ax
 
@@ -37,7 +34,9 @@ def plot_normal_quantiles(diagnostics: xr.Dataset, ax: Axes | None = None) -> Ax
     """The Q-Q plot of the standardised residuals."""
     ax = canvas.axes(ax)
     residual = first_case(variable(diagnostics, "standardised_residual"), keep=["date"])
-    ax.plot(like(diagnostics, residual)["normal_quantile"], residual, color=canvas.BLUE, **_DOTS)
+    ax.plot(
+        like(diagnostics, residual)["normal_quantile"], residual, color=canvas.BLUE, **canvas.DOTS
+    )
     ax.axline((0, 0), slope=1, color=canvas.INK, linewidth=0.8)
     ax.set(xlabel="Normal quantile (standard deviations)", ylabel="Residual (standard deviations)")
     return ax
@@ -47,7 +46,7 @@ def plot_influence(diagnostics: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Each day's Cook's distance against its leverage."""
     ax = canvas.axes(ax)
     distance = first_case(variable(diagnostics, "cooks_distance"), keep=["date"])
-    ax.plot(like(diagnostics, distance)["leverage"], distance, color=canvas.BLUE, **_DOTS)
+    ax.plot(like(diagnostics, distance)["leverage"], distance, color=canvas.BLUE, **canvas.DOTS)
     canvas.thousands(ax.xaxis)
     ax.set(xlabel="Leverage (0 to 1)", ylabel="Cook's distance", ylim=(0, None))
     return ax
@@ -69,9 +68,9 @@ def plot_autocorrelation(diagnostics: xr.Dataset, ax: Axes | None = None) -> Axe
 
 def _used_and_not(ax: Axes, x: xr.DataArray, model: xr.Dataset, name: str) -> None:
     y, used = model[name].values, model["used"].values.astype(bool)
-    entries = [(ax.plot(x[used], y[used], color=canvas.BLUE, **_DOTS)[0], "fitted days")]
+    entries = [(ax.plot(x[used], y[used], color=canvas.BLUE, **canvas.DOTS)[0], "fitted days")]
     if (model[name].notnull() & x.notnull()).values[~used].any():
-        crosses = _DOTS | {"marker": "x", "markeredgewidth": 0.7}
+        crosses = canvas.DOTS | {"marker": "x", "markeredgewidth": 0.7}
         entries.append((ax.plot(x[~used], y[~used], color=canvas.ORANGE, **crosses)[0], "left out"))
     canvas.legend(ax, entries)
     canvas.thousands(ax.yaxis)

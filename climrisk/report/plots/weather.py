@@ -5,7 +5,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from climrisk.report.cases import each_along, first_case, variable
@@ -64,15 +63,10 @@ def plot_index(indices: xr.Dataset, ax: Axes | None = None, *, name: str = "temp
         entries.append((ax.plot(means, color=style["color"], marker=marker, lw=1)[0], label))
     if len(entries) > 1:
         canvas.legend(ax, entries)
-    label_dates(ax)
+    canvas.label_dates(ax)
     mean = "Monthly mean" if step == "MS" else "Daily mean"
     ax.set_ylabel(canvas.plain(labelled(f"{mean} {name.replace('_', ' ')}", series), width=40))
     return ax
-
-
-def label_dates(ax: Axes) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=7)
-    ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
 
 
 def _outlines(indices: xr.Dataset, name: str, *, centred_on: str) -> list[np.ndarray]:

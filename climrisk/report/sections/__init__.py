@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 from climrisk.report.parts import Section
 from climrisk.report.reading import Reading
-from climrisk.report.sections import climates, demand, provenance, risk, weather, wind
+from climrisk.report.sections import (
+    climates,
+    demand,
+    monthly,
+    peaks,
+    planning,
+    provenance,
+    risk,
+    weather,
+    wind,
+)
 
 
 class _Topic(NamedTuple):
@@ -23,7 +33,15 @@ _TOPICS = (
     _Topic("shifts", risk.by_shift),
     _Topic("contributions", risk.riskiest_days),
     _Topic("wind", wind.section),
+    _Topic("model_choice", peaks.model_choice),
+    _Topic("quantiles", peaks.quantiles),
+    _Topic("rescaled", peaks.rescaling, peaks.rescaling_finding),
+    _Topic("peaks", peaks.forecasts, peaks.finding),
+    _Topic("substitution", peaks.substitution),
+    _Topic("monthly", monthly.section, monthly.finding),
     _Topic("climates", climates.section, climates.finding),
+    _Topic("capacity", planning.capacity, planning.capacity_finding),
+    _Topic("sequential", planning.storage, planning.storage_finding),
 )
 
 

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from climrisk.report.cases import describe_case, like
-from climrisk.report.parts import MOST_ROWS, Figure, Section, Table, captioned, case_columns
+from climrisk.report.cases import MOST_ROWS, describe_case, like
+from climrisk.report.parts import Figure, Section, Table, captioned, case_columns
 from climrisk.report.plots.climates import changes, plot_climate_change, plot_variance_shares
 from climrisk.report.reading import Reading
 from climrisk.report.wording import METRIC_UNITS, figure, percent, signed, with_interval

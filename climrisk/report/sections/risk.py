@@ -4,8 +4,8 @@ from functools import partial
 
 import xarray as xr
 
-from climrisk.report.cases import describe_case, first_case, like
-from climrisk.report.parts import MOST_ROWS, Figure, Section, Table, captioned, case_columns
+from climrisk.report.cases import MOST_ROWS, describe_case, first_case, like
+from climrisk.report.parts import Figure, Section, Table, captioned, case_columns
 from climrisk.report.plots.cube import (
     plot_seasons,
     plot_shift_windows,
@@ -51,6 +51,8 @@ def overview(reading: Reading) -> Section:
             "Empirical residuals keep each day's own unexplained demand. Stochastic ones draw it "
             "from a normal distribution."
         )
+    if reading.storing:
+        text.append("These figures leave out storage, which has a section of its own.")
     figures = []
     if len(cases) > 1:
         shown, which = _fewer_cases(cube, len(cases))

@@ -1,0 +1,92 @@
+"""Plots of a season's peak demand."""
+
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from climrisk.report.cases import each_along, first_case, like, variable
+from climrisk.report.plots import canvas
+from climrisk.report.plots.cube import label_seasons
+
+ESTIMATES = {
+    "gaussian": "Gaussian",
+    "cold_spell": "Average Cold Spell",
+    "direct": "whole seasons",
+}
+_MOST_CLIMATES = 8
+
+
+def plot_peaks(peaks: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The median and the 1-in-20 peak by each estimate, in each climate, with members averaged."""
+    variable(peaks, "median_peak")
+    ax, both = canvas.axes(ax), peaks[["median_peak", "one_in_20_peak"]]
+    both = both.isel(climate=slice(_MOST_CLIMATES), missing_dims="ignore")
+    table = both.reset_coords(drop=True).to_dataframe().dropna().rename(ESTIMATES)
+    keys = [dim for dim in ("climate", "estimate") if dim in table.index.names]
+    table = table.groupby(keys, sort=False).mean().reset_index()
+    rows = canvas.name_rows(ax, [", ".join(row) for row in table[keys].to_numpy(str)])
+    ax.hlines(rows, table["median_peak"], table["one_in_20_peak"], color=canvas.GREY)
+    (median,) = ax.plot(table["median_peak"], rows, "o", color=canvas.BLUE)
+    (rare,) = ax.plot(table["one_in_20_peak"], rows, "D", color=canvas.VERMILION)
+    canvas.legend(ax, [(median, "median"), (rare, "1 in 20")])
+    canvas.thousands(ax.xaxis)
+    ax.set_xlabel("Peak demand (MW)")
+    return ax
+
+
+def plot_peak_forecasts(peak_scores: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Each past season's peak, against its forecasts with one standard deviation each way."""
+    ax = canvas.axes(ax)
+    mean = first_case(variable(peak_scores, "peak_mean"), keep=["approach", "season"])
+    case, seasons = like(peak_scores, mean), mean["season"].values
+    approaches = list(each_along(mean, "approach"))
+    entries: list[tuple[Artist, object]] = []
+    for place, style in enumerate(canvas.styles(len(approaches))):
+        name, values = approaches[place]
+        x = seasons + 0.22 * (place - (len(approaches) - 1) / 2)
+        spread = like(case["peak_standard_deviation"], values).values
+        ax.vlines(x, values - spread, values + spread, color=style["color"], linewidth=1)
+        entries.append((ax.plot(x, values, linestyle="", markersize=3, **style)[0], name))
+    observed = ax.hlines(case["observed_peak"], seasons - 0.4, seasons + 0.4, color=canvas.INK)
+    canvas.legend(ax, [(observed, "observed"), *entries])
+    _peak_by_season(ax, mean["season"])
+    return ax
+
+
+def plot_substitution(substitution: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """One season's peak under each season's weather, with intervals, by each kind of fit."""
+    ax = canvas.axes(ax)
+    peak = first_case(variable(substitution, "peak"), keep=["weather_season"])
+    case = like(substitution, peak).sel(weather_season=peak.dropna("weather_season").weather_season)
+    fits = [("least squares", case, "peak")]
+    if "quantile_peak" in case:
+        top = case.isel(quantile=-1, missing_dims="ignore")
+        fits.append((f"quantile {float(top['quantile']):g}", top, "quantile_peak"))
+    entries, seasons = [], case["weather_season"]
+    for (label, fit, name), style in zip(fits, canvas.styles(len(fits)), strict=True):
+        x = seasons.values + 0.25 * (len(entries) - (len(fits) - 1) / 2)
+        ax.vlines(x, fit[f"{name}_low"], fit[f"{name}_high"], color=style["color"])
+        entries.append((ax.plot(x, fit[name], linestyle="", markersize=4, **style)[0], label))
+    canvas.legend(ax, entries)
+    _peak_by_season(ax, seasons)
+    ax.set_xlabel("Season whose weather is used")
+    return ax
+
+
+def plot_rescaling(rescaled: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Each day's peak, as observed and as rescaled."""
+    ax, peak = canvas.axes(ax), first_case(variable(rescaled, "peak"), keep=["date"])
+    observed = rescaled["observed_peak"].where(peak.notnull())
+    (before,) = ax.plot(peak["date"], observed, color=canvas.ORANGE, **canvas.DOTS)
+    (after,) = ax.plot(peak["date"], peak, color=canvas.BLUE, **canvas.DOTS)
+    canvas.legend(ax, [(before, "observed"), (after, f"rescaled to {rescaled.attrs['season']}")])
+    canvas.label_dates(ax)
+    canvas.thousands(ax.yaxis)
+    ax.set_ylabel("Daily peak (MW)")
+    return ax
+
+
+def _peak_by_season(ax: Axes, seasons: xr.DataArray) -> None:
+    label_seasons(ax, seasons.values)
+    canvas.thousands(ax.yaxis)
+    ax.set_ylabel("Peak demand (MW)")

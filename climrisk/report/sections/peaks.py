@@ -1,0 +1,131 @@
+"""The sections on the season's peak, and on other ways of modelling the daily one."""
+
+from functools import partial
+
+from climrisk.report.cases import describe_case, first_case
+from climrisk.report.parts import Figure, Section, Table, captioned, case_columns
+from climrisk.report.plots import peaks as plots
+from climrisk.report.reading import Reading
+from climrisk.report.wording import figure, with_interval
+
+_METHODS = {
+    "model": "by the demand model's terms",
+    "acs_ratio": "by the ratio of Average Cold Spell peaks",
+    "quantile": "by a smoothed high quantile of each season",
+}
+_SCORES = {
+    "Adjusted R²": ("adjusted_r_squared", "{:.4f}".format),
+    "AIC": ("aic", "{:,.1f}".format),
+    "BIC": ("bic", "{:,.1f}".format),
+    "RMSE (MW)": ("rmse", figure),
+    "On the top tenth": ("top_tenth_rmse", figure),
+    "On seasons held out": ("held_out_rmse", figure),
+}
+
+
+def finding(reading: Reading) -> str:
+    rows = reading.results.table("peaks").dropna(subset="median_peak")
+    if rows.empty:
+        return ""
+    row = rows.iloc[0]
+    rare = f", and exceeds {figure(row.one_in_20_peak)} MW in one season of 20"
+    where = (
+        f", in climate “{row['climate']}”" if reading["peaks"].sizes.get("climate", 1) > 1 else ""
+    )
+    return (
+        f"Under the conditions of season {row.season}{where}, peak demand is "
+        f"{figure(row.median_peak)} MW in a typical season"
+        f"{rare if row.one_in_20_peak > 0 else ''} "
+        f"({plots.ESTIMATES[row.estimate]} estimate)."
+    )
+
+
+def forecasts(reading: Reading) -> Section:
+    peaks, rows = reading["peaks"].load(), reading.results.table("peaks")
+    caption = f"The peak of season {peaks.attrs['season']}, over all the weather on record."
+    if peaks.sizes.get("member", 1) > 1:
+        caption += " Members are averaged."
+    figures = [Figure(caption, partial(plots.plot_peaks, peaks))]
+    columns = {
+        "Median (MW)": rows["median_peak"].map(figure),
+        "1 in 20 (MW)": rows["one_in_20_peak"].map(figure),
+        "Seasons of weather": rows["seasons"].map("{:.0f}".format),
+    }
+    labels = case_columns(rows) | {"Estimate": rows["estimate"].map(plots.ESTIMATES)}
+    tables = [Table(labels, columns, source="peaks.csv")]
+    if "peak_scores" in reading:
+        store, scores = reading["peak_scores"].load(), reading.results.table("peak_scores")
+        caption = "Each peak as forecast from earlier seasons, with one standard deviation."
+        figures.append(Figure(caption, partial(plots.plot_peak_forecasts, store)))
+        names = ("mean_relative_ignorance", "relative_ignorance_low", "relative_ignorance_high")
+        bits = list(map(with_interval, *(scores[name] for name in names)))
+        note = (
+            "Below zero, a forecast beats the benchmark, which does not rescale the past. "
+            f"Brackets hold {store.attrs['confidence']:.0%} intervals."
+        )
+        tables.append(
+            Table({"Forecast": scores["approach"]}, {"Relative ignorance (bits)": bits}, note)
+        )
+    return Section("Peak forecasts", figures=figures, tables=tables)
+
+
+def rescaling(reading: Reading) -> Section:
+    store = reading["rescaled"]
+    text = (
+        f"Past demand is moved to the conditions of season {store.attrs['season']}, "
+        f"{_METHODS[store.attrs['method']]}."
+    )
+    if "cube" in reading:
+        text += " The risk is that of this rescaled demand."
+    which = describe_case(first_case(store["peak"], keep=["date"]), store)
+    figures = [Figure(captioned("Daily peaks.", which), partial(plots.plot_rescaling, store))]
+    return Section("Rescaled demand", [text], figures)
+
+
+def rescaling_finding(reading: Reading) -> str:
+    if "cube" in reading or "peaks" in reading:
+        return ""
+    store = reading["rescaled"]
+    peak = first_case(store["peak"], keep=["date"]).max()
+    return (
+        f"Moved to the conditions of season {store.attrs['season']}, the largest demand on record "
+        f"is {figure(float(peak))} MW."
+    )
+
+
+def substitution(reading: Reading) -> Section:
+    store = reading["substitution"]
+    caption = captioned(
+        f"The peak of season {store.attrs['season']} under each season's weather, with "
+        f"{store.attrs['confidence']:.0%} intervals for the fit.",
+        describe_case(first_case(store["peak"], keep=["weather_season"]), store),
+    )
+    return Section(
+        "Weather substitution", figures=[Figure(caption, partial(plots.plot_substitution, store))]
+    )
+
+
+def model_choice(reading: Reading) -> Section:
+    scores = reading["model_choice"].load()
+    columns = {
+        heading: list(map(written, first_case(scores[name], keep=["candidate"]).values))
+        for heading, (name, written) in _SCORES.items()
+        if name in scores
+    }
+    names = {"Candidate": scores["candidate"].values.tolist()}
+    note = "Every candidate is fitted to the same days. Lower is better, except for R²."
+    formulas = Table(names | {"Formula": scores["formula"].values.tolist()}, {})
+    table = Table(names, columns, note, "model_choice.csv")
+    return Section("Choice of model", tables=[table], folded={"Formulas": formulas})
+
+
+def quantiles(reading: Reading) -> Section:
+    rows = reading.results.table("quantiles")
+    columns = {
+        "Days above it": rows["exceedances"].map("{:,.0f}".format),
+        "Expected": rows["expected_exceedances"].map(figure),
+        "Pinball loss (MW)": rows["pinball_loss"].map(figure),
+    }
+    text = "Fits of the daily peak that only a stated share of days should exceed."
+    table = Table({"Quantile": rows["quantile"].map("{:g}".format)}, columns)
+    return Section("High quantiles", [text], tables=[table])
