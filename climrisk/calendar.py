@@ -16,6 +16,8 @@ import xarray as xr
 
 from climrisk.errors import ClimriskError, suggest
 
+__all__ = ["Calendar", "HolidayPeriod", "PublicHolidays", "Season"]
+
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)

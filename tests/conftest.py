@@ -2,10 +2,13 @@
 
 import contextlib
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import dask
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -37,6 +40,37 @@ def blank_reports(request):
         if not request.config.getoption("--draw-reports"):
             patch.setattr("climrisk.study.reporting._page", lambda results: b"<!DOCTYPE html>")
         yield
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """Give the folder that `make` fills, once for all of pytest-xdist's workers."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def folder_of(name, make):
+        folder, done = root / name, root / f"{name}.done"
+        with FileLock(root / f"{name}.lock"):
+            if not done.exists():
+                folder.mkdir(exist_ok=True)
+                make(folder)
+                done.touch()
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def demo_home(made_once):
+    """A folder in which `climrisk demo` has been run, with what it wrote to the screen."""
+
+    def run_demo(folder):
+        with open(folder / "stdout", "w") as out, open(folder / "stderr", "w") as errors:
+            command = [sys.executable, "-m", "climrisk", "demo"]
+            done = subprocess.run(command, cwd=folder, stdout=out, stderr=errors)
+        assert done.returncode == 0, (folder / "stderr").read_text()
+
+    return made_once("demo", run_demo)
 
 
 @pytest.fixture(scope="session")

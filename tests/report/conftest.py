@@ -6,9 +6,9 @@ from tests.full_study import write_full_study
 
 
 @pytest.fixture(scope="session")
-def full(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("full")
-    return climrisk.run(write_full_study(folder), folder / "out")
+def full(made_once):
+    folder = made_once("full", lambda here: climrisk.run(write_full_study(here), here / "out"))
+    return climrisk.open_results(folder / "out")
 
 
 @pytest.fixture(scope="session")

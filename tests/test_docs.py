@@ -1,0 +1,86 @@
+"""The manual's examples run, its recipes are valid and its links lead somewhere."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import jsonschema
+import pytest
+from ruamel.yaml import YAML
+
+from climrisk.study.recipe.schema import recipe_schema
+from climrisk.study.starters import built_in_recipes
+from tests.surface import public_objects, recipe_keys
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+PUBLISHED = json.loads((ROOT / "docs" / "recipe.schema.json").read_text(encoding="utf-8"))
+
+
+def blocks(name, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", TEXTS[name])
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
+def test_the_python_examples_run(name, demo_home, tmp_path, monkeypatch):
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    shutil.copytree(demo_home / "climrisk-demo", tmp_path / "climrisk-demo")
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in blocks(name, "python"):
+        exec(compile(block, name, "exec"), namespace)
+    plt.close("all")
+
+
+def mistakes(recipe):
+    errors = jsonschema.Draft202012Validator(PUBLISHED).iter_errors(YAML(typ="safe").load(recipe))
+    return [jsonschema.exceptions.best_match([error]).message for error in errors]
+
+
+def without_required(schema):
+    if isinstance(schema, dict):
+        return {key: without_required(each) for key, each in schema.items() if key != "required"}
+    return [without_required(each) for each in schema] if isinstance(schema, list) else schema
+
+
+def test_the_schema_takes_every_built_in_recipe_and_refuses_a_typo():
+    for name, recipe in built_in_recipes().items():
+        assert not mistakes(recipe), name
+    assert mistakes("risk: {bootstrap: {sources: seasons, replicate: 10}}")
+    assert mistakes("indices: {te: {wieght: 0.4}}")
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_the_recipe_fragments_have_valid_keys(name):
+    validator = jsonschema.Draft202012Validator(without_required(PUBLISHED))
+    for block in blocks(name, "yaml"):
+        # A block that opens with the name of a file shows that file.
+        if not block.startswith("# ~/"):
+            assert validator.is_valid(YAML(typ="safe").load(block)), block
+
+
+def test_the_published_schema_is_current():
+    """Bring it up to date with: climrisk schema > docs/recipe.schema.json"""
+    assert recipe_keys(PUBLISHED) == recipe_keys(json.loads(recipe_schema()))
+
+
+def test_every_key_and_public_name_is_in_the_manual():
+    words = set(re.findall(r"\w+", " ".join(TEXTS.values())))
+    assert {key.split(".")[-1] for key in recipe_keys(PUBLISHED)} - words - {"*"} == set()
+    assert [
+        name for name in public_objects() if f"`{name.split('.')[-1]}`" not in TEXTS["api.md"]
+    ] == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", TEXTS[name]):
+        path = PAGES[name].parent / target if target else PAGES[name]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]

@@ -1,0 +1,74 @@
+"""What a release offered keeps working, and what it stored keeps opening."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import intake
+import numpy as np
+import pytest
+import xarray as xr
+
+import climrisk
+from climrisk.report.answer import answer
+from climrisk.report.reading import Reading
+from climrisk.report.sections import sections
+from tests import toys
+from tests.surface import surface
+
+DATA = Path(__file__).parent / "data"
+
+
+def test_the_public_surface_is_as_pinned():
+    """A line may be added, or gain optional parameters. None may be lost."""
+    assert surface() == (DATA / "surface.txt").read_text(encoding="utf-8").splitlines()
+
+
+@pytest.fixture(scope="module")
+def format_1(tmp_path_factory):
+    """The results of `tests.full_study` in format 1. Never write them again."""
+    folder = tmp_path_factory.mktemp("format-1")
+    with zipfile.ZipFile(DATA / "format-1.zip") as archive:
+        archive.extractall(folder)
+    return folder
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_format_1_result_opens_whole(format_1):
+    results = climrisk.open_results(format_1 / "out")
+    contents = json.loads((format_1 / "contents.json").read_text())
+    assert sorted(results) == sorted(contents["stores"])
+    for name, sums in contents["stores"].items():
+        store = results[name].load()
+        assert store.attrs["climrisk_format"] == 1
+        assert {key: float(store[key].sum()) for key in sums} == pytest.approx(sums, rel=1e-12)
+    assert {name: len(results.table(name)) for name in results.tables} == contents["tables"]
+
+
+def test_it_opens_without_climrisk(format_1):
+    cube = xr.open_zarr(format_1 / "out" / "cube.zarr")
+    listed = intake.open_catalog(str(format_1 / "out" / "catalog.yaml"))["cube"].read()
+    xr.testing.assert_equal(cube, listed)
+
+
+def test_its_report_can_be_drawn_again(format_1):
+    reading = Reading(climrisk.open_results(format_1 / "out"))
+    assert "hours a season" in answer(reading)[0]
+    assert len(sections(reading)) >= 15
+
+
+def test_a_new_study_starts_from_its_indices_and_model(format_1, tmp_path):
+    earlier = climrisk.open_results(format_1 / "out")
+    recipe = toys.write_study(tmp_path, calendar=json.loads(earlier.attrs["recipe"])["calendar"])
+    recipe["weather"] = {"indices": str(format_1 / "out" / "indices.zarr")}
+    recipe["demand"] = {
+        "table": str(format_1 / "demand.csv"),
+        "model": {"fitted": str(format_1 / "out" / "models.zarr")},
+    }
+    again = climrisk.run(recipe, tmp_path / "out")
+    before = earlier["cube"]["lole_hours"].sel(scenario="base", climate="observed")
+    np.testing.assert_allclose(
+        again["cube"]["lole_hours"].squeeze(),
+        before.sel(weather_shift=0, weekday_shift=0).squeeze(),
+        rtol=1e-6,
+    )
