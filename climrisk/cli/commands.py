@@ -7,6 +7,7 @@ import typer
 
 import climrisk
 from climrisk.cli import fetch
+from climrisk.cli.prepare import prepare
 
 app = typer.Typer(
     add_completion=False,
@@ -16,6 +17,7 @@ app = typer.Typer(
 )
 
 app.add_typer(fetch.app, name="fetch")
+app.command()(prepare)
 
 RecipePath = Annotated[str, typer.Argument(metavar="RECIPE", help="A recipe, in YAML.")]
 ResultsFolder = Annotated[str, typer.Argument(metavar="DIR", help="The results of a run.")]

@@ -1,5 +1,6 @@
 """A series as a sample for each calendar month, and where each value ranks in its sample."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -71,7 +72,7 @@ def quantiles_at(shares: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
     return _along_samples(_quantiles_at, shares, reference)
 
 
-def _along_samples(kernel: object, values: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
+def _along_samples(kernel: Callable, values: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
     return xr.apply_ufunc(
         np.vectorize(kernel, signature="(n),(m)->(n)"),
         values,

@@ -15,8 +15,8 @@ def store_comparison(study: Study) -> None:
     if 0 < len(sequences) < len(study.recipe.climates):
         warn(
             f"The sequence of '{sequences[0]}' differs from the observed weather even with no "
-            "warming, as it joins hours and variables in its own way. Compare it only with the same "
-            "model's sequence for the baseline years, as the first climate."
+            "warming, as it joins hours and variables in its own way. Compare it only with the "
+            "same model's sequence for the baseline years, as the first climate."
         )
     comparison = compare_climates(_in_memory(study.stored["cube"]), own_seasons=sequences)
     table = comparison_table(study.store("climates", comparison))

@@ -38,7 +38,10 @@ def index_weather(study: Study) -> None:
     order = dict.fromkeys([*sections, observed_name])
     weather = stack_climates({name: climates[name] for name in order}, subject.weather)
     indices = _indices(study, weather.drop_vars(subject.columns))
-    indices = joined({**indices, **weather[subject.columns]}).assign_attrs(weather.attrs)
+    columns = {name: weather[name] for name in subject.columns}
+    indices = joined({str(name): indices[name] for name in indices} | columns).assign_attrs(
+        weather.attrs
+    )
     stored = study.store("indices", indices.assign_attrs(observed_climate=observed_name))
     stored = stored.isel(climate=slice(len(sections)))
     study.indices = stored.isel(member=slice(int(stored["has_member"].any("climate").sum())))

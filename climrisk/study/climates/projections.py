@@ -45,7 +45,7 @@ def read_members(subject: Subject, section: ClimateSection) -> list[Member]:
         )
     archives = {name: scan_grid(model.grid) for name, model in projection.sources.items()}
     variables = _variables(subject, section, archives)
-    members = []
+    members: list[Member] = []
     for name, model in projection.sources.items():
         reader = _ModelReader(subject, projection, model, archives[name], variables[name])
         members += reader.members(name)
@@ -134,8 +134,8 @@ class _ModelReader:
         for title, years in windows:
             for kind, series in lazy.items():
                 self._check_cover(series["time"], series.attrs, (title, years), months, kind)
-        years = {year for _, window in windows for year in window}
-        loaded = {kind: _in_years(series, years).compute() for kind, series in lazy.items()}
+        wanted = {year for _, window in windows for year in window}
+        loaded = {kind: _in_years(series, wanted).compute() for kind, series in lazy.items()}
         self._warn_if_short([len(years) for _, years in windows if years])
         for number, label in labels.items():
             own = {k: x if number is None else x.sel(member=number) for k, x in loaded.items()}

@@ -60,7 +60,7 @@ def sequence_seasons(members: list[Member], calendar: Calendar, shifts: list[int
         stamps = on_real_dates(next(iter(member.future.values()))).indexes["time"]
         start, end = stamps[0].normalize(), stamps[-1].normalize() + DAY
         margins = pd.to_timedelta([min(0, *shifts), max(0, *shifts) + 1], unit="D")
-        seasons = []
+        seasons: list[float] = []
         for season in range(start.year, end.year + 1):
             first, last = calendar.day_starts(calendar.season.dates(season)[[0, -1]] + margins)
             seasons += [season] if start <= first and last <= end else []

@@ -1,6 +1,6 @@
 """Lay the climates' series side by side, on `climate` and `member`."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,7 +58,7 @@ def stack_climates(climates: Mapping[str, Climate], observed: xr.Dataset) -> xr.
         stacked = xr.concat(parts, labels, join="exact", coords="minimal", compat="override")
         return stacked.transpose("climate", "member", ...)
 
-    variables = {}
+    variables: dict[Hashable, xr.DataArray] = {}
     for name, series in observed.items():
         if name in weather_series(observed):
             parts = [_on_axis(each.weather[name], axes) for each in climates.values()]

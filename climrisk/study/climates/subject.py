@@ -61,7 +61,8 @@ class Subject:
             for name in [*temperatures_in(study.demand, also), "wind_speed", *DEGREE_DAYS]
             if name in study.demand and name not in study.observed
         }
-        weather = joined({**study.reduced, **columns}).assign_attrs(study.reduced.attrs)
+        reduced = {str(name): each for name, each in study.reduced.items()}
+        weather = joined(reduced | columns).assign_attrs(study.reduced.attrs)
         needed = _ingredients(study, _variables_read(study))
         return cls(study, weather, list(columns), temperatures_in(weather, also), needed)
 

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import subprocess
@@ -92,9 +93,23 @@ def bucket(s3_server):
 
 
 @pytest.fixture(scope="module")
-def cluster(s3_server, tmp_path_factory):
+def clusters_started(s3_server):
+    with contextlib.ExitStack() as stack:
+        yield stack, []
+
+
+@pytest.fixture
+def cluster(clusters_started, tmp_path_factory):
+    """The module's cluster, or a new one if a test has killed that one's scheduler."""
+    stack, started = clusters_started
+    if not started or started[-1].scheduler.poll() is not None:
+        started.append(stack.enter_context(running_cluster(tmp_path_factory.mktemp("cluster"))))
+    return started[-1]
+
+
+@contextlib.contextmanager
+def running_cluster(folder):
     """A `dask scheduler` and two `dask worker` processes."""
-    folder = tmp_path_factory.mktemp("cluster")
     file = folder / "scheduler.json"
     shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     shared += ["--scheduler-file", file]

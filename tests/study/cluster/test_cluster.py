@@ -119,6 +119,7 @@ def test_a_lost_scheduler_is_reported(cluster, study, tmp_path, monkeypatch):
     def progress(title):
         if title == "Weighting the weather":
             cluster.scheduler.kill()
+            cluster.scheduler.wait()
 
     monkeypatch.setitem(paths.STORAGE_OPTIONS, str(tmp_path), {})  # for workers to be told
     with Client(cluster.address) as client:
