@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 from dask.tokenize import tokenize
 
-import climrisk
 from climrisk.io import fingerprints
 from climrisk.io.paths import entries_in, filesystem, read_if_there, write_whole
 
@@ -115,8 +114,8 @@ def caching(folder: str) -> Iterator[Cache]:
 @cache
 def _code_version() -> str:
     """A checkout changes without a new version number, so the code itself counts too."""
-    digest = hashlib.sha256(f"{climrisk.__version__} {np.__version__}".encode())
-    for part in map(Path(climrisk.__file__).parent.joinpath, _CODE_BEHIND_ENTRIES):
+    digest = hashlib.sha256(np.__version__.encode())
+    for part in map(Path(__file__).parents[1].joinpath, ["__init__.py", *_CODE_BEHIND_ENTRIES]):
         for path in sorted(part.rglob("*.py")) if part.is_dir() else [part]:
             digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -14,7 +14,8 @@ from climrisk.io.stores import open_store, read_table
 
 Content = TypeVar("Content")
 
-_TEXT_COLUMNS = ["scenario", "climate", "member", "region", "season", "season_list"]
+_LABELS = ["scenario", "climate", "member", "region", "model", "candidate", "series"]
+_TEXT_COLUMNS = [*_LABELS, "season", "season_list"]
 _OTHERS = ("report.html", "catalog.yaml")
 
 

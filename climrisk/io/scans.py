@@ -40,12 +40,13 @@ def cached_scan(patterns: list[str]) -> GridArchive:
 def _scan(patterns: tuple[str, ...], cache: Cache) -> GridArchive:
     entry = cache.entry("scan", patterns)
     listing = {path: cache.stamp(path) for path in expand(patterns)}
-    earlier_listing, known, archive = _unpacked(entry.load_bytes()) or ({}, {}, None)
+    earlier: tuple = _unpacked(entry.load_bytes()) or ({}, {}, None)
+    earlier_listing, known, archive = earlier
     if archive is not None and listing == earlier_listing and all(listing.values()):
         return archive
     keys = [(source, cache.stamp(source.path)) for source in find_sources(patterns)]
     new = [key for key in keys if not key[1] or key not in known]
-    known |= zip(new, _read_headers([source for source, _ in new]), strict=True)
+    known.update(zip(new, _read_headers([source for source, _ in new]), strict=True))
     headers = {key: known[key] for key in keys}
     archive = GridArchive(list(headers.values()))
     # This probes whether totals are running ones, so that the answer is kept too.

@@ -2,9 +2,7 @@
 
 from climrisk.models.bootstrap import bootstrap_fit
 from climrisk.models.cold_spell import average_cold_spell
-from climrisk.models.design import fitted_levels as fitted_levels
 from climrisk.models.diagnostics import autocorrelation, residual_diagnostics
-from climrisk.models.formula import formula_variables as formula_variables
 from climrisk.models.least_squares import fit_least_squares
 from climrisk.models.monthly import (
     fit_monthly_demand,
@@ -27,6 +25,7 @@ from climrisk.models.rescaling import (
 )
 from climrisk.models.selection import compare_models, select_terms
 from climrisk.models.substitution import substitute_weather
+from climrisk.models.wind import fit_wind_model, refit_wind_model, simulate_wind
 
 __all__ = [
     "TargetParameters",
@@ -37,18 +36,21 @@ __all__ = [
     "fit_least_squares",
     "fit_monthly_demand",
     "fit_quantiles",
+    "fit_wind_model",
     "forecast_monthly_demand",
     "forecast_peak",
     "interpolate_to_months",
     "monthly_energy",
     "monthly_formula",
     "predict",
+    "refit_wind_model",
     "rescale_by_peaks",
     "rescale_by_quantile",
     "rescale_demand",
     "residual_diagnostics",
     "score_peak_forecasts",
     "select_terms",
+    "simulate_wind",
     "substitute_weather",
     "temperature_slope_drift",
 ]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from climrisk.errors import ClimriskError, warn
 from climrisk.models.blocks import random_stream
-from climrisk.models.rescaling import TargetParameters
+from climrisk.models.rescaling import TargetParameters, predict_target
 from climrisk.models.sample import batched, described, in_memory, sample_dimension, units_of
 from climrisk.models.seasons import SeasonGrid, Substitution
 
@@ -46,14 +46,14 @@ def average_cold_spell(
     parameters = parameters or TargetParameters()
     residuals = model.residual.where(model.used)
     dim = sample_dimension(model)
-    if parameters.mean_absolute_residual is not None:
-        residuals = residuals * parameters.mean_absolute_residual / abs(residuals).mean(dim)
+    if parameters.mean_absolute_residual_mw is not None:
+        residuals = residuals * parameters.mean_absolute_residual_mw / abs(residuals).mean(dim)
     offsets = xr.DataArray(np.arange(-shift_days, shift_days + 1), dims="_offset")
     kernel = functools.partial(_peaks, winters=winters, block_days=block_days, seed=seed)
     targets, results = np.unique(seasons).tolist(), []
     for season in targets:
         swap = Substitution.of(model, data, season=season, weather=weather, offsets=offsets)
-        demand = parameters.predict(model, swap.values, season)
+        demand = predict_target(model, swap.values, season, parameters)
         generation = xr.zeros_like(data.dsn, float) if unmetered is None else unmetered
         inputs = [
             (demand, _SOURCES),

@@ -32,44 +32,45 @@ _LEAST_COVERAGE = 0.9
 class TargetParameters:
     """Wheatcroft's target year parameters. Whatever is not given stays as the season's own.
 
-    `level` replaces the intercept and the season's effect, together. `slopes` replaces all of a
-    variable's terms by one slope (γⱼ), which turns about its entry in `pivots`, or about zero
-    where `level` is given. `mean_absolute_residual` is Rⱼ.
+    `intercept_mw` replaces the intercept and the season's effect, together. `coefficients` replaces
+    all of a variable's terms by one slope (γⱼ), which turns about its entry in `pivot`, or about
+    zero where `intercept_mw` is given. `mean_absolute_residual_mw` is Rⱼ.
     """
 
-    level: float | None = None
-    slopes: Mapping[str, float] = field(default_factory=dict)
-    pivots: Mapping[str, float] = field(default_factory=dict)
-    mean_absolute_residual: float | None = None
+    intercept_mw: float | None = None
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    pivot: Mapping[str, float] = field(default_factory=dict)
+    mean_absolute_residual_mw: float | None = None
 
     def __post_init__(self) -> None:
-        for name in self.slopes:
-            if self.level is None and name not in self.pivots:
+        for name in self.coefficients:
+            if self.intercept_mw is None and name not in self.pivot:
                 raise ClimriskError(
-                    f"A new slope for '{name}' would also move the level of demand. Give a level, "
-                    f"or a pivot: the value of '{name}' at which demand stays as it was."
+                    f"A new slope for '{name}' would also move the level of demand. Give an "
+                    f"intercept, or a pivot: the value of '{name}' at which demand stays as it was."
                 )
-        for name in self.pivots:
-            if name not in self.slopes or self.level is not None:
-                raise ClimriskError(f"The pivot of '{name}' needs a new slope, and no level.")
-        if self.mean_absolute_residual is not None and not self.mean_absolute_residual >= 0:
+        for name in self.pivot:
+            if name not in self.coefficients or self.intercept_mw is not None:
+                raise ClimriskError(f"The pivot of '{name}' needs a new slope, and no intercept.")
+        if self.mean_absolute_residual_mw is not None and not self.mean_absolute_residual_mw >= 0:
             raise ClimriskError("The mean absolute residual cannot be negative.")
 
-    def predict(self, model: xr.Dataset, values: Variables, season: int) -> xr.DataArray:
-        design = Design.of(model)
-        inputs = formula_inputs(design.formula, values)
-        for name in sorted(set(self.slopes) - set(inputs)):
-            raise ClimriskError(
-                f"The model has no '{name}' to give a slope. {suggest(name, inputs)}"
-            )
-        pivots = {name: self.pivots.get(name, 0.0) for name in self.slopes}
-        demand = predict(model, {**inputs, **pivots, "season": season})
-        for name, slope in self.slopes.items():
-            demand = demand + slope * (inputs[name] - pivots[name])
-        if self.level is None:
-            return demand
-        own = [label for label in design.labels if label in ("Intercept", f"season[{season}]")]
-        return demand + self.level - model.coefficient.sel(term=own).sum("term")
+
+def predict_target(
+    model: xr.Dataset, values: Variables, season: int, parameters: TargetParameters
+) -> xr.DataArray:
+    design = Design.of(model)
+    inputs = formula_inputs(design.formula, values)
+    for name in sorted(set(parameters.coefficients) - set(inputs)):
+        raise ClimriskError(f"The model has no '{name}' to give a slope. {suggest(name, inputs)}")
+    pivots = {name: parameters.pivot.get(name, 0.0) for name in parameters.coefficients}
+    demand = predict(model, {**inputs, **pivots, "season": season})
+    for name, slope in parameters.coefficients.items():
+        demand = demand + slope * (inputs[name] - pivots[name])
+    if parameters.intercept_mw is None:
+        return demand
+    own = [label for label in design.labels if label in ("Intercept", f"season[{season}]")]
+    return demand + parameters.intercept_mw - model.coefficient.sel(term=own).sum("term")
 
 
 def rescale_demand(
@@ -97,10 +98,10 @@ def rescale_demand(
     seasons = variable(data, "season", needed_by="Rescaling")
     residual = model.residual
     if rescale_residuals:
-        size = parameters.mean_absolute_residual
+        size = parameters.mean_absolute_residual_mw
         residual = scaled_residuals(model, seasons, season=season, size=size)
     _warn_of_seasons_not_fitted(model, seasons)
-    rescaled = parameters.predict(model, data, season) + residual
+    rescaled = predict_target(model, data, season, parameters) + residual
     attrs = {"units": units_of(model.observed), "long_name": f"demand rescaled to season {season}"}
     return rescaled.rename(model.attrs["response"]).drop_attrs(deep=False).assign_attrs(attrs)
 

@@ -13,6 +13,7 @@ from climrisk.risk.firm_capacity import (
     capacity_value,
 )
 from climrisk.risk.reductions import reduce_shifts
+from climrisk.risk.refits import refit_demand_model
 from climrisk.risk.scenarios import Scenario
 from climrisk.risk.sequential import simulate_sequential
 from climrisk.risk.storage import Store
@@ -35,6 +36,7 @@ __all__ = [
     "check_coverage",
     "compare_climates",
     "reduce_shifts",
+    "refit_demand_model",
     "risk_contributions",
     "simulate_sequential",
     "summarise",

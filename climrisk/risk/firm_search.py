@@ -53,7 +53,7 @@ class _Curve:
             tolerance=_RESOLUTION_MW,
             halvings=int(np.clip(np.log2(_LOOK_UPS_PER_CALL / look_ups), 1, _MOST_HALVINGS)),
         )
-        return np.floor(low / _RESOLUTION_MW) * _RESOLUTION_MW
+        return low // _RESOLUTION_MW * _RESOLUTION_MW
 
     def load_for(self, target: xr.DataArray, *, at_most: xr.DataArray) -> xr.DataArray:
         """LOLE is a staircase, so a range of loads may give the target. Take one within a limit."""

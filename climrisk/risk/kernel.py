@@ -1,6 +1,7 @@
 """The compiled loop that sums risk over a season. NumPy broadcasts it over the cube's cells."""
 
 import math
+from typing import Any
 
 import numba
 import numpy as np
@@ -10,7 +11,7 @@ _TIE_STEPS = 1e-7
 
 
 # Indices are unsigned throughout, which spares a test for wrapping at every look-up.
-_index = numba.uint64
+_index: Any = numba.uint64
 
 
 @numba.njit(inline="always")

@@ -40,7 +40,7 @@ def outage_chains(fleet: xr.Dataset, *, mttr_h: float | None = None) -> Chains:
     stays = np.full(capacity.shape, np.inf)
     stays[changes] = repair[changes, np.newaxis]
     stays[changes, 0] *= up / (1 - up)
-    if (brief := (stays < 1 - 1e-9).any(axis=1)).any():
+    if (brief := stays.min(axis=1) < 1 - 1e-9).any():
         raise ClimriskError(
             f"The simulation steps by the hour, but {_units(fleet, brief)} would fail or be "
             "repaired in under an hour on average. Check the availability, and that 'mttr_h' and "

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from climrisk.errors import ClimriskError, suggest
-from climrisk.models import fitted_levels, formula_variables, predict
+from climrisk.models import predict
+from climrisk.models.design import fitted_levels
+from climrisk.models.formula import formula_variables
 from climrisk.risk.storage import Store
 
 
@@ -44,16 +46,16 @@ class Scenario:
                 f"'{name}' has a pivot but no new slope. Add it to 'coefficients', or drop it."
             )
 
-    @property
-    def unanchored(self) -> list[str]:
-        """The new slopes that only a calibration could give a meaningful level."""
-        if self.level_mw is not None:
-            return []
-        return [name for name in self.coefficients if name not in self.pivot]
-
 
 Scenarios = Mapping[str, Scenario]
 Variables = Mapping[str, xr.DataArray | int]
+
+
+def unanchored_slopes(scenario: Scenario) -> list[str]:
+    """The new slopes that only a calibration could give a meaningful level."""
+    if scenario.level_mw is not None:
+        return []
+    return [name for name in scenario.coefficients if name not in scenario.pivot]
 
 
 def by_scenario(scenarios: Scenarios, value: Callable[[Scenario], float]) -> xr.DataArray:

@@ -1,5 +1,6 @@
 """Sequential simulation: the hours of a season in order, for storage, events and tails."""
 
+import functools
 import math
 
 import numpy as np
@@ -76,7 +77,7 @@ def simulate_sequential(
     )
     cells = [dim for dim in CUBE_DIMS if dim != "season"]
     by_season, together = on_cube_dims(by_season, system), on_cube_dims(together, system, cells)
-    found = {}
+    found: dict[str, xr.Variable] = {}
     for number, (name, attrs) in enumerate(STATISTICS.items()):
         found |= _with_error(name, by_season.variable.isel(statistic=number), attrs)
         attrs = attrs | {"long_name": f"{attrs['long_name']}: all seasons together"}
@@ -172,5 +173,7 @@ def _estimate(
     by_season = [statistics(totals[at : at + whole]) for at, whole in enumerate(is_whole)]
     whole = totals if is_whole.all() else totals[is_whole]
     unserved = whole[..., TOTALS.index("eeu_mwh")].sum()
-    efc = storage_efc(sum(np.moveaxis(gaps[is_whole], 1, 0)), power_mw, unserved, samples)
+    # Batches are added in turn, so that the sum does not depend on the blocks' layout.
+    gaps = functools.reduce(np.add, np.moveaxis(gaps[is_whole], 1, 0))
+    efc = storage_efc(gaps, power_mw, unserved, samples)
     return np.stack(by_season), statistics(whole), np.array(efc)

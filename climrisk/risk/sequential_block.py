@@ -43,6 +43,9 @@ def simulate_block(
     if is_whole.any():
         with np.errstate(divide="ignore"):
             mean_stay = 1 / abs(np.log1p(-chains.leaving))
+        spread, stores = (
+            cells[name][is_whole].astype(float, order="C") for name in ("spread", "stores")
+        )
         simulate_season(
             cells["key"][0],
             first,
@@ -53,10 +56,10 @@ def simulate_block(
             bool(cells["spread"].any()),
             float(cells["autocorrelation"][0]),
             day_start,
-            *(
-                np.ascontiguousarray(each[is_whole], dtype=float)
-                for each in (net, days, cells["spread"], cells["stores"])
-            ),
+            np.ascontiguousarray(net[is_whole]),
+            np.ascontiguousarray(days[is_whole]),
+            spread,
+            stores,
             *found,
         )
     totals = np.full((len(net), batch_size, len(TOTALS)), np.nan)

@@ -10,7 +10,8 @@ import xarray as xr
 
 from climrisk.calendar import DAY, Calendar
 from climrisk.errors import ClimriskError, listing, suggest, warn
-from climrisk.models import fitted_levels, formula_variables
+from climrisk.models.design import fitted_levels
+from climrisk.models.formula import formula_variables
 from climrisk.risk.frame import PADDED_DIMS, SeasonFrame, labelled
 from climrisk.risk.profiles import daily_profiles
 from climrisk.risk.scenarios import (

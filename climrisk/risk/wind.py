@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from climrisk.calendar import DAY, HOUR, Calendar
-from climrisk.models import fitted_levels, predict
+from climrisk.models import predict
+from climrisk.models.design import fitted_levels
 from climrisk.models.wind import season_of, time_variables
 from climrisk.risk.frame import SeasonFrame
 from climrisk.risk.scenarios import Scenarios, by_scenario, setting

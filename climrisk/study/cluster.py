@@ -112,7 +112,7 @@ def _local_client(workers: int) -> Iterator["Client"]:
     from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
 
-    no_pages = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+    no_pages = {f"distributed.{kind}.http.routes": list[str]() for kind in ("scheduler", "worker")}
     with (
         dask.config.set(no_pages),
         LocalCluster(

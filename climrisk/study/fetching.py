@@ -23,7 +23,7 @@ from climrisk.io.grids.quantities import QUANTITIES
 from climrisk.io.paths import is_url
 from climrisk.io.population import is_raster, open_rasters, read_geonames
 from climrisk.io.tables import read_places, read_series, read_wind_farms
-from climrisk.models import formula_variables
+from climrisk.models.formula import formula_variables
 from climrisk.study.recipe import indices
 from climrisk.study.recipe.base import Section, Years, listed
 from climrisk.study.recipe.loading import load_recipe

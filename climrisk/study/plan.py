@@ -9,7 +9,8 @@ import xarray as xr
 from climrisk.calendar import describe_seasons
 from climrisk.errors import listing
 from climrisk.io.grids import scan_grid
-from climrisk.models import fit_least_squares, formula_variables
+from climrisk.models import fit_least_squares
+from climrisk.models.formula import formula_variables
 from climrisk.risk.assessment import CUBE_DIMS, covered, metrics_of
 from climrisk.risk.series import daily_peak
 from climrisk.study.demand import daily_table

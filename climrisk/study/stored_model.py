@@ -6,8 +6,8 @@ import xarray as xr
 
 from climrisk.errors import ClimriskError, listing, warn
 from climrisk.models import predict
-from climrisk.models.formula import formula_variables
 from climrisk.models.design import Design
+from climrisk.models.formula import formula_variables
 from climrisk.study.recipe.demand_model import open_model
 from climrisk.study.recipe.weather import label_of
 from climrisk.study.state import Study

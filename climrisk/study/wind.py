@@ -6,7 +6,7 @@ import xarray as xr
 from climrisk import risk
 from climrisk.calendar import describe_seasons
 from climrisk.errors import ClimriskError, listing, suggest, warn
-from climrisk.models import formula_variables
+from climrisk.models.formula import formula_variables
 from climrisk.models.linear import NotEstimableError
 from climrisk.models.wind import fit_wind_model
 from climrisk.models.wind_checks import check_wind_assumptions, wind_residual_memory

@@ -20,19 +20,19 @@ _MATCH = 1e-2
 
 
 def weighted_mean(
-    field: xr.DataArray, weights: xr.DataArray, *, max_missing: float = 0.05
+    field: xr.DataArray, weights: xr.DataArray, *, max_missing_share: float = 0.05
 ) -> xr.DataArray:
     """Σ w·x / Σ w over the cells that have a value, summed in float64.
 
-    A step is NaN where more than the share `max_missing` of the weight has no value. The weights
-    lie on the field's grid or a part of it, to within rounding, and may have a `region` dimension.
+    A step is NaN where more than `max_missing_share` of the weight has no value. The weights lie
+    on the field's grid or a part of it, to within rounding, and may have a `region` dimension.
     """
     dims = spatial_dims(weights)
     on_grid = field.isel({dim: _matching(field, weights, dim) for dim in dims})
     if not (np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
         raise ClimriskError("Weights must be numbers, none negative and not all zero. Check them.")
     entries = entries_of(stack_cells(weights))
-    mean, _ = reduce_cells([stack_cells(on_grid)], entries, max_missing=max_missing)
+    mean, _ = reduce_cells([stack_cells(on_grid)], entries, max_missing_share=max_missing_share)
     return mean.rename(field.name).assign_attrs(field.attrs)
 
 
@@ -62,7 +62,7 @@ def reduce_cells(
     entries: xr.Dataset,
     *,
     formula: Formula | None = None,
-    max_missing: float,
+    max_missing_share: float,
 ) -> tuple[Field, Field]:
     """The weighted mean of `formula(*fields)`, and the share of weight with no value.
 
@@ -80,7 +80,7 @@ def reduce_cells(
         _reduce_block,
         table,
         *map(_bare, fields),
-        kwargs={"names": names, "regions": regions, "formula": formula, "limit": max_missing},
+        kwargs={"names": names, "regions": regions, "formula": formula, "limit": max_missing_share},
         input_core_dims=[["item", "entry"], *[["cell"]] * len(fields)],
         output_core_dims=[["region", "result"]],
         exclude_dims={"cell"},

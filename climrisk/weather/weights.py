@@ -29,15 +29,17 @@ _DOUBTFUL_SHARE = 0.05
 _OUTLINE_BEYOND_RASTER = 0.05
 
 
-def place_weights(grid: Grid, amounts: xr.DataArray, *, max_outside: float = 0.05) -> xr.DataArray:
+def place_weights(
+    grid: Grid, amounts: xr.DataArray, *, max_outside_share: float = 0.05
+) -> xr.DataArray:
     """Each place's amount (people, or MW) added to the cell that holds it.
 
     `amounts` lies on one dimension with `lat` and `lon` coordinates, and may have a `region`
     dimension too. A place on an edge goes to the cell south or west of it. Places outside the
-    grid are left out with a warning, up to the share `max_outside` of any region's total.
+    grid are left out with a warning, up to the share `max_outside_share` of any region's total.
     """
     cells = Cells.of(grid)
-    numbers = locate_places(cells, amounts, max_outside=max_outside)
+    numbers = locate_places(cells, amounts, max_outside_share=max_outside_share)
     inside = numbers >= 0
     rows = np.atleast_2d(amounts.transpose(..., *amounts.lat.dims).values)
     totals = [np.bincount(numbers[inside], row[inside], cells.size) for row in rows]
@@ -47,7 +49,7 @@ def place_weights(grid: Grid, amounts: xr.DataArray, *, max_outside: float = 0.0
 
 
 def area_weights(
-    grid: Grid, *, region: Regions | None = None, max_outside: float = 0.05
+    grid: Grid, *, region: Regions | None = None, max_outside_share: float = 0.05
 ) -> xr.DataArray:
     """The area of each cell in km², or of its part inside a region.
 
@@ -65,7 +67,9 @@ def area_weights(
             segmentize(polygons_in([each])[0], STRAIGHT_DEGREES) for each in shapes_of(region)
         ]
         total = by_region(np.array([area_km2(each, LON_LAT).sum() for each in wholes]), region)
-        _check_outside(cells, areas.sum("cell"), total, "area", max_outside, noise=_OUTLINE_NOISE)
+        _check_outside(
+            cells, areas.sum("cell"), total, "area", max_outside_share, noise=_OUTLINE_NOISE
+        )
     return _on_grid(cells, areas, "area", "km2")
 
 
@@ -74,7 +78,7 @@ def raster_weights(
     raster: xr.DataArray | Sequence[xr.DataArray],
     *,
     region: Regions | None = None,
-    max_outside: float = 0.05,
+    max_outside_share: float = 0.05,
 ) -> xr.DataArray:
     """The people in each cell: every pixel is shared among cells and regions by area overlap.
 
@@ -102,7 +106,7 @@ def raster_weights(
         _say_if_raster_stops_short(tiles, region)
     if region is not None or not _covers(tiles, cells):
         total = _people_in(tiles, region).isel(reading=reading)
-        _check_outside(cells, inside, total, "population", max_outside, noise=_OUTLINE_NOISE)
+        _check_outside(cells, inside, total, "population", max_outside_share, noise=_OUTLINE_NOISE)
     check_peopled(inside)
     return _on_grid(cells, weights, "population", "1")
 
@@ -119,14 +123,16 @@ def check_peopled(totals: xr.DataArray) -> None:
     )
 
 
-def locate_places(cells: Cells, amounts: xr.DataArray, *, max_outside: float) -> np.ndarray:
+def locate_places(cells: Cells, amounts: xr.DataArray, *, max_outside_share: float) -> np.ndarray:
     """The cell of each place, or -1, once the share outside the grid is known to be small."""
     if not (np.isfinite(amounts) & (amounts >= 0)).all() or not amounts.sum() > 0:
         raise ClimriskError("Weights must be numbers, none negative and not all zero. Check them.")
     numbers = cells.locate(amounts.lat.values, amounts.lon.values)
     (dim,) = amounts.lat.dims
     inside = amounts.isel({dim: numbers >= 0}).sum(dim)
-    _check_outside(cells, inside, amounts.sum(dim), str(amounts.name or "weight"), max_outside)
+    _check_outside(
+        cells, inside, amounts.sum(dim), str(amounts.name or "weight"), max_outside_share
+    )
     return numbers
 
 

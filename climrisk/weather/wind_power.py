@@ -38,11 +38,13 @@ class WindFleet:
         profile: Profile,
         curve: xr.DataArray,
         *,
-        max_outside: float,
+        max_outside_share: float,
     ) -> "WindFleet":
         if not (hub_height > 0).all():
             raise ClimriskError("Every wind farm needs a hub height above 0 m. Fill in the rest.")
-        numbers = locate_places(cells, capacity.rename("wind capacity"), max_outside=max_outside)
+        numbers = locate_places(
+            cells, capacity.rename("wind capacity"), max_outside_share=max_outside_share
+        )
         rows = np.atleast_2d(capacity.transpose(..., *capacity.lat.dims).values)
         row, farm = np.nonzero(rows * (numbers >= 0))
         keys = {"row": row, "column": numbers[farm], "hub_height": hub_height.values[farm]}
@@ -56,12 +58,14 @@ class WindFleet:
         return replace(self, sites=among(self.sites, numbers))
 
     def capacity_factor(
-        self, fields: Sequence[Field], speed_factor: Field, *, max_missing: float
+        self, fields: Sequence[Field], speed_factor: Field, *, max_missing_share: float
     ) -> tuple[Field, Field]:
         """The fleet's mean output and missing share, from the profile's variables on `cell`."""
         formula = partial(_output, self.profile, points_of(self.curve))
+        inputs: list[Field] = [speed_factor]
+        inputs += fields
         return reduce_cells(
-            [speed_factor, *fields], self.sites, formula=formula, max_missing=max_missing
+            inputs, self.sites, formula=formula, max_missing_share=max_missing_share
         )
 
     def speed_factor_for(self, weather: xr.Dataset, observed_mean: float) -> float:
@@ -110,8 +114,8 @@ def wind_capacity_factor(
     profile: Law = "logarithmic",
     shear: float | None = None,
     speed_factor: float | xr.DataArray = 1.0,
-    max_outside: float = 0.05,
-    max_missing: float = 0.05,
+    max_outside_share: float = 0.05,
+    max_missing_share: float = 0.05,
 ) -> xr.DataArray:
     """Σ C·P(f·u) / Σ C over farms of capacity C, with u the hub-height speed in a farm's cell.
 
@@ -123,10 +127,12 @@ def wind_capacity_factor(
     chosen = Profile.choose([str(name) for name in grid.data_vars], law=profile, shear=shear)
     capacity = farms.set_coords(["lat", "lon"]).capacity_mw
     fleet = WindFleet.of(
-        cells, capacity, farms.hub_height_m, chosen, curve, max_outside=max_outside
+        cells, capacity, farms.hub_height_m, chosen, curve, max_outside_share=max_outside_share
     )
     fields = [stack_cells(grid[name]) for name in chosen.variables]
-    output, _ = fleet.capacity_factor(fields, xr.DataArray(speed_factor), max_missing=max_missing)
+    output, _ = fleet.capacity_factor(
+        fields, xr.DataArray(speed_factor), max_missing_share=max_missing_share
+    )
     return output.rename("capacity_factor").assign_attrs(units="1", long_name="capacity factor")
 
 

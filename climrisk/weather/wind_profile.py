@@ -113,12 +113,12 @@ class Profile:
 
 def hub_wind_speed(
     grid: xr.Dataset,
-    hub_height: float | xr.DataArray,
+    hub_height_m: float | xr.DataArray,
     *,
     profile: Law = "logarithmic",
     shear: float | None = None,
 ) -> xr.DataArray:
-    """The wind speed at `hub_height` (m), cell by cell, from the grid's highest levels.
+    """The wind speed at `hub_height_m`, cell by cell, from the grid's highest levels.
 
     With speeds u₁ and u₂ at z₁ < z₂, the logarithmic law is u₂ + (u₂ − u₁)·ln(h/z₂) / ln(z₂/z₁),
     not below 0. The power law is u₂·(h/z₂)^a with a = ln(u₂/u₁) / ln(z₂/z₁), held within ±1.
@@ -128,7 +128,7 @@ def hub_wind_speed(
     chosen = Profile.choose([str(name) for name in grid.data_vars], law=profile, shear=shear)
     at_hub = xr.apply_ufunc(
         lambda height, *fields: chosen(*fields, hub_height=height),
-        hub_height,
+        hub_height_m,
         *(grid[name].astype(float) for name in chosen.variables),
         dask="parallelized",
         output_dtypes=[float],

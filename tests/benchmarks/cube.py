@@ -88,7 +88,12 @@ def compare_hourly_lole(folder, peers):
     peer = measure("tests.benchmarks.peers", "riskmodels_lole", folder, python=peers)
     np.testing.assert_allclose(ours.answer[: len(peer.answer)], peer.answer, rtol=1e-9)
     floor = measure(__name__, "bare_look_up", len(wind_mw) * demand.size)
-    row("Hourly LOLE, 10,000 cells of 3,624 hours", ours, riskmodels=peer, bare_look_up=floor)
+    row(
+        "Hourly LOLE, 10,000 cells of 3,624 hours",
+        ours,
+        riskmodels_extrapolated=peer,
+        bare_look_up=floor,
+    )
 
 
 def full_study():
@@ -209,4 +214,4 @@ def compare_wilson_bootstrap(folder, peers):
     peer = measure(__name__, "wilson_with_statsmodels", repeats=1)
     error = np.std(ours.answer) / np.sqrt(len(peer.answer))
     assert abs(np.mean(ours.answer) - np.mean(peer.answer)) < 3 * error
-    row("Wilson's bootstrap, 1,000 replicates", ours, statsmodels_and_draws=peer)
+    row("Wilson's bootstrap, 1,000 replicates", ours, statsmodels_and_draws_extrapolated=peer)

@@ -8,7 +8,6 @@ from climrisk.models.blocks import block_finder, random_stream
 from climrisk.models.sample import prepare_sample
 from tests.benchmarks.measure import measure, row
 
-MODULE = "tests.benchmarks.quantiles"
 FORMULA = "C(season) + tw:C(season) + C(weekday) + dsn + I(dsn**2) + wind:C(season)"
 QUANTILE, REPLICATES, CHECKED = 0.95, 1000, 3
 
@@ -65,9 +64,9 @@ def with_statsmodels():
     return work
 
 
-def main():
-    ours = measure(MODULE, "bootstrap", repeats=3)
-    peer = measure(MODULE, "with_statsmodels", repeats=1)
+def compare_quantile_fits(folder, peers):
+    ours = measure(__name__, "bootstrap", repeats=3)
+    peer = measure(__name__, "with_statsmodels", repeats=1)
     for (columns, demand), *fits in zip(
         _resamples(_winters()), ours.answer, peer.answer, strict=True
     ):
@@ -75,7 +74,3 @@ def main():
         our_loss, their_loss = (errors * (QUANTILE - (errors < 0))).mean(axis=1)
         assert 0.999 * their_loss < our_loss <= their_loss * (1 + 1e-12)
     row("1,000 bootstrap quantile fits, 3,180 × 77", ours, statsmodels_extrapolated=peer)
-
-
-if __name__ == "__main__":
-    main()

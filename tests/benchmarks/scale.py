@@ -1,7 +1,6 @@
 """Twenty years of the GB box against two on a cluster, and a thousand files opened lazily."""
 
 import shutil
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +58,8 @@ def xarray_opening(folder, files=100):
     return work
 
 
-def compare_lengths(folder):
+def compare_lengths(folder, peers):
+    """Needs 6 GB of temporary space."""
     era5_files.write_months(folder / "era5", "2000-01", 240)
     era5_files.write_weights(folder)
     short = measure(__name__, "whole_run", folder, "201[89]-*.nc", repeats=3)
@@ -79,7 +79,7 @@ def compare_lengths(folder):
     print(f"| Its tasks | {tasks[0]:,} for 24 months | {tasks[1]:,} for 240 months |", flush=True)
 
 
-def compare_opening(folder):
+def compare_opening(folder, peers):
     era5_files.write_months(folder / "headers", "1940-01", 1000, has_values=False)
     ours = measure(__name__, "lazy_opening", folder, repeats=1)
     peer = measure(__name__, "xarray_opening", folder, repeats=1)
@@ -87,10 +87,3 @@ def compare_opening(folder):
     assert ours.answer == len(hours)
     assert peer.answer == np.sum(hours < np.datetime64("1948-05"))
     row("Opening 1,000 monthly files", ours, plain_xarray_from_100_files=peer)
-
-
-def main():
-    """Needs 6 GB of temporary space."""
-    for compare in (compare_lengths, compare_opening):
-        with tempfile.TemporaryDirectory() as folder:
-            compare(Path(folder))

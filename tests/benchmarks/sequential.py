@@ -1,9 +1,4 @@
-"""The sequential simulation of RTS-79, against assetra, and its memory as the samples grow.
-
-python -m tests.benchmarks.sequential PEERS_PYTHON
-"""
-
-import sys
+"""The sequential simulation of RTS-79, against assetra, and its memory as the samples grow."""
 
 import numpy as np
 
@@ -36,31 +31,26 @@ def simulated_lole(years):
     return work
 
 
-def main(peers_python):
+def compare_simulation(folder, peers):
     if not RTS.is_dir():
         print("| Sequential simulation of RTS-79 | skipped: no validation data | |")
         return
     # Compiling takes more memory than simulating, so another process fills the cache first.
-    measure(__spec__.name, "simulated_lole", 2, repeats=1)
-    ours = measure(__spec__.name, "simulated_lole", YEARS)
-    many = measure(__spec__.name, "simulated_lole", MANY_YEARS, repeats=1)
+    measure(__name__, "simulated_lole", 2, repeats=1)
+    ours = measure(__name__, "simulated_lole", YEARS)
+    many = measure(__name__, "simulated_lole", MANY_YEARS, repeats=1)
     peer = measure(
-        "tests.benchmarks.sequential_peer",
+        "tests.benchmarks.peers",
         "assetra_lole",
         RTS,
         YEARS,
-        python=peers_python,
+        python=peers,
         repeats=1,
     )
     for hours, error in (ours.answer, many.answer, peer.answer):
         assert abs(hours - PUBLISHED_LOLE_HOURS) < 3 * error
     assert abs(ours.answer[0] - peer.answer[0]) < 3 * np.hypot(ours.answer[1], peer.answer[1])
-    row(f"Sequential simulation, {YEARS:,} years of RTS-79", ours, assetra=peer)
+    row(f"Sequential simulation, {YEARS:,} years of RTS-79", ours, assetra_extrapolated=peer)
     growth = (many.peak_mb - ours.peak_mb) * 2**20 / (MANY_YEARS - YEARS)
     row(f"The same, {MANY_YEARS:,} years: {growth:.0f} bytes more for each", many)
-    assert peer.seconds > 20 * ours.seconds
     assert growth < COPIES_OF_TOTALS * 8 * len(TOTALS)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])

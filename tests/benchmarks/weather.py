@@ -1,6 +1,5 @@
 """Two years of the GB box to series, against plain xarray, atlite and bare decompression."""
 
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -95,23 +94,21 @@ def assert_agree(ours, theirs):
         np.testing.assert_allclose(ours.answer[name], values, rtol=0, atol=5e-5, err_msg=name)
 
 
-def main(peers_python):
+def compare_weather(folder, peers):
     from climrisk.study.preparation import prepare_grid
 
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        era5_files.write_months(folder / "era5", "2018-01", 24)
-        era5_files.write_weights(folder)
+    era5_files.write_months(folder / "era5", "2018-01", 24)
+    era5_files.write_weights(folder)
 
-        ours = measure(__name__, "climrisk_series", folder, "era5/*.nc")
-        peer = measure(__name__, "xarray_series", folder, repeats=3)
-        floor = measure(__name__, "bare_inflation", folder)
-        assert_agree(ours, peer)
-        row("Two years of monthly CDS files", ours, plain_xarray=peer, bare_inflation=floor)
+    ours = measure(__name__, "climrisk_series", folder, "era5/*.nc")
+    peer = measure(__name__, "xarray_series", folder, repeats=3)
+    floor = measure(__name__, "bare_inflation", folder)
+    assert_agree(ours, peer)
+    row("Two years of monthly CDS files", ours, plain_xarray=peer, bare_inflation=floor)
 
-        prepare_grid(folder / "era5", folder / "prepared")
-        write_cutout(folder)
-        ours = measure(__name__, "climrisk_series", folder, "prepared/grid.zarr")
-        peer = measure("tests.benchmarks.peers", "atlite_series", folder, python=peers_python)
-        assert_agree(ours, peer)
-        row("The same from a prepared store", ours, atlite=peer)
+    prepare_grid(folder / "era5", folder / "prepared")
+    write_cutout(folder)
+    ours = measure(__name__, "climrisk_series", folder, "prepared/grid.zarr")
+    peer = measure("tests.benchmarks.peers", "atlite_series", folder, python=peers)
+    assert_agree(ours, peer)
+    row("The same from a prepared store", ours, atlite=peer)

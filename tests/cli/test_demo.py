@@ -1,5 +1,4 @@
-import subprocess
-import sys
+import shutil
 
 import numpy as np
 import pytest
@@ -10,30 +9,26 @@ from climrisk.study.demo import write_demo
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    command = [sys.executable, "-m", "climrisk", "demo", "--out", str(folder)]
-    return folder, subprocess.run(command, capture_output=True, text=True)
+def demo(demo_home):
+    return demo_home / "climrisk-demo"
 
 
-def test_it_ends_with_a_table_and_where_the_results_are(demo):
-    folder, done = demo
-    assert done.returncode == 0, done.stderr
-    assert "warning" not in done.stderr.lower()
+def test_it_ends_with_a_table_and_where_the_results_are(demo, demo_home):
+    assert "warning" not in (demo_home / "stderr").read_text().lower()
     for expected in (
         "synthetic",
         "high_heating",
         "warmer",
         "LOLE, days",
         "0.1000",
-        str(folder / "recipe.yaml"),
+        "recipe.yaml",
     ):
-        assert expected in done.stdout
-    assert all(store.attrs["synthetic"] for store in climrisk.open_results(folder).values())
+        assert expected in (demo_home / "stdout").read_text()
+    assert all(store.attrs["synthetic"] for store in climrisk.open_results(demo).values())
 
 
 def test_the_fit_recovers_table_2(demo):
-    model = climrisk.open_results(demo[0])["models"].load()
+    model = climrisk.open_results(demo)["models"].load()
     table_2 = {
         "te": -562.47,
         "wind_speed": 125.96,
@@ -50,31 +45,32 @@ def test_the_fit_recovers_table_2(demo):
 
 
 def test_warming_eases_winter_risk_and_most_with_heat_pumps(demo):
-    change = climrisk.open_results(demo[0])["climates"]["lole_days_relative_change"]
+    change = climrisk.open_results(demo)["climates"]["lole_days_relative_change"]
     present, high_heating = change.sel(climate="warmer", residual="stochastic").values
     assert -1 < high_heating < present < 0
 
 
 def test_the_weather_is_believable(demo):
-    winter = climrisk.open_results(demo[0])["indices"][["temperature", "onshore", "offshore"]]
+    winter = climrisk.open_results(demo)["indices"][["temperature", "onshore", "offshore"]]
     winter = winter.sel(climate="observed", member="none", drop=True).to_dataframe().dropna()
     winter = winter[winter.index.month.isin([12, 1, 2])]
     assert 3.5 < winter.temperature.mean() < 6
     assert 0.3 < winter.onshore.mean() < winter.offshore.mean() < 0.65
     assert 0.2 < winter.temperature.corr(winter.onshore) < 0.6
     assert 0.3 < winter.temperature.autocorr(72) < 0.8
-    with xr.open_dataset(next((demo[0] / "inputs" / "era5").iterdir())) as grid:
+    with xr.open_dataset(next((demo / "inputs" / "era5").iterdir())) as grid:
         near = np.corrcoef(grid["t2m"].values[:, 6, 4:6].T)[0, 1]
         far = np.corrcoef(grid["t2m"].values[:, [0, -1], 4].T)[0, 1]
     assert near > 0.9 > far
 
 
-def test_an_edited_recipe_is_kept(demo):
-    recipe = demo[0] / "recipe.yaml"
+def test_an_edited_recipe_is_kept(demo, tmp_path):
+    demo = shutil.copytree(demo, tmp_path / "copy")
+    recipe = demo / "recipe.yaml"
     edited = recipe.read_text() + "# mine\n"
     recipe.write_text(edited)
     with pytest.warns(climrisk.ClimriskWarning, match="has been edited"):
-        write_demo(demo[0])
+        write_demo(demo)
     assert recipe.read_text() == edited
 
 

@@ -53,7 +53,7 @@ def test_residuals_alone_give_the_maximum_of_draws(toy):
 
 
 def test_climates_and_parameters_share_their_draws(days, climates, seasonal_model, no_compute):
-    parameters = TargetParameters(slopes={"te": -700}, pivots={"te": 15.5})
+    parameters = TargetParameters(coefficients={"te": -700}, pivot={"te": 15.5})
     with no_compute():
         result = average_cold_spell(
             seasonal_model, climates, seasons=[2011, 2014], parameters=parameters, winters=200

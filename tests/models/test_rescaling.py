@@ -42,14 +42,14 @@ def test_chosen_parameters(days, seasonal_model):
     steeper = {"te": b["te:season[2011]"] - 100}
     level = b["Intercept"] + b["season[2011]"] + 1000
     np.testing.assert_allclose(
-        rescaled(level=level, slopes=steeper), rescaled() + 1000 - 100 * days.te
+        rescaled(intercept_mw=level, coefficients=steeper), rescaled() + 1000 - 100 * days.te
     )
-    pivoted = rescaled(slopes=steeper, pivots={"te": 15.5})
+    pivoted = rescaled(coefficients=steeper, pivot={"te": 15.5})
     np.testing.assert_allclose(pivoted, rescaled() + 100 * (15.5 - days.te))
-    noise = rescaled(mean_absolute_residual=77) - rescaled(mean_absolute_residual=0)
+    noise = rescaled(mean_absolute_residual_mw=77) - rescaled(mean_absolute_residual_mw=0)
     assert abs(noise[~days.holiday]).mean() == pytest.approx(77)
-    with pytest.raises(ClimriskError, match="Give a level, or a pivot"):
-        rescaled(slopes=steeper)
+    with pytest.raises(ClimriskError, match="Give an intercept, or a pivot"):
+        rescaled(coefficients=steeper)
 
 
 def test_warming_moves_demand_by_the_target_slope(climates, seasonal_model, no_compute):

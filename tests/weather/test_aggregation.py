@@ -20,7 +20,9 @@ def test_empty_cells_are_renormalised_up_to_the_limit_and_never_zero():
     nan = np.nan
     steps = field([1, 2, 3, nan], [1, 2, nan, 9], [1, nan, 3, 9], [nan] * 4)
     np.testing.assert_allclose(weighted_mean(steps, WEIGHTS), [1.44, 132 / 96, nan, nan])
-    np.testing.assert_allclose(weighted_mean(steps, WEIGHTS, max_missing=0.36)[2:], [72 / 64, nan])
+    np.testing.assert_allclose(
+        weighted_mean(steps, WEIGHTS, max_missing_share=0.36)[2:], [72 / 64, nan]
+    )
 
 
 def test_weights_off_by_a_millionth_of_a_degree_still_match():

@@ -23,9 +23,8 @@ def plot_summary(cube: xr.Dataset, ax: Axes | None = None, *, metric: str | None
     table = summarise(cube[wanted])
     names = table[varying(table) or ["scenario"]].replace({"member": {"none": ""}})
     rows = canvas.name_rows(ax, [", ".join(filter(None, row)) for row in names.to_numpy(str)])
-    entries: list[tuple[Artist, object]] = [
-        (*ax.plot(table["hindcast"], rows, "o", color=canvas.BLUE, zorder=3), "hindcast")
-    ]
+    (dots,) = ax.plot(table["hindcast"], rows, "o", color=canvas.BLUE, zorder=3)
+    entries: list[tuple[Artist, object]] = [(dots, "hindcast")]
     if table["low"].notna().any():
         bars = ax.hlines(rows, table["low"], table["high"], color=canvas.SKY, linewidth=3)
         entries.append((bars, "90% interval"))

@@ -1,5 +1,7 @@
 """Plots of a fit and its residuals."""
 
+from typing import Any
+
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -70,7 +72,7 @@ def _used_and_not(ax: Axes, x: xr.DataArray, model: xr.Dataset, name: str) -> No
     y, used = model[name].values, model["used"].values.astype(bool)
     entries = [(ax.plot(x[used], y[used], color=canvas.BLUE, **canvas.DOTS)[0], "fitted days")]
     if (model[name].notnull() & x.notnull()).values[~used].any():
-        crosses = canvas.DOTS | {"marker": "x", "markeredgewidth": 0.7}
+        crosses: dict[str, Any] = canvas.DOTS | {"marker": "x", "markeredgewidth": 0.7}
         entries.append((ax.plot(x[~used], y[~used], color=canvas.ORANGE, **crosses)[0], "left out"))
     canvas.legend(ax, entries)
     canvas.thousands(ax.yaxis)

@@ -3,6 +3,7 @@
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from climrisk.report.cases import each_along, first_case, variable
 from climrisk.report.plots import canvas
@@ -54,7 +55,7 @@ def plot_slope_drift(monthly: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def _lines(
-    ax: Axes, x: object, values: xr.DataArray, dim: str, *, markers: bool = False
+    ax: Axes, x: ArrayLike, values: xr.DataArray, dim: str, *, markers: bool = False
 ) -> list[tuple[Artist, str]]:
     lines = list(each_along(values, dim))
     canvas.thousands(ax.yaxis)

@@ -62,7 +62,8 @@ def plot_substitution(substitution: xr.Dataset, ax: Axes | None = None) -> Axes:
     if "quantile_peak" in case:
         top = case.isel(quantile=-1, missing_dims="ignore")
         fits.append((f"quantile {float(top['quantile']):g}", top, "quantile_peak"))
-    entries, seasons = [], case["weather_season"]
+    entries: list[tuple[Artist, str]] = []
+    seasons = case["weather_season"]
     for (label, fit, name), style in zip(fits, canvas.styles(len(fits)), strict=True):
         x = seasons.values + 0.25 * (len(entries) - (len(fits) - 1) / 2)
         ax.vlines(x, fit[f"{name}_low"], fit[f"{name}_high"], color=style["color"])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from climrisk.errors import ClimriskError, suggest
-from climrisk.models import formula_variables
+from climrisk.models.formula import formula_variables
 from climrisk.risk.series import on_dates
 from climrisk.study.climates.stacking import weather_series
 from climrisk.study.indices.lookup import joined

@@ -152,8 +152,8 @@ def target_parameters(study: Study, section: TargetSeasonSection) -> TargetParam
             )
         level += terms.item()
     return TargetParameters(
-        level=level,
-        slopes=section.coefficients,
-        pivots=section.pivot,
-        mean_absolute_residual=section.mean_absolute_residual_mw,
+        intercept_mw=level,
+        coefficients=section.coefficients,
+        pivot=section.pivot,
+        mean_absolute_residual_mw=section.mean_absolute_residual_mw,
     )

@@ -13,7 +13,7 @@ PLANNING_STAGES = (
     ),
     Stage(
         "Simulating the seasons",
-        lambda r: r.risk.sequential or any(each.storage for each in r.scenarios.values()),
+        lambda r: r.risk.sequential,
         simulate_seasons,
         ("sequential.zarr", "sequential.csv"),
     ),

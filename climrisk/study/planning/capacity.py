@@ -14,6 +14,7 @@ from climrisk.risk.frame import labelled
 from climrisk.risk.scenarios import setting
 from climrisk.risk.summary import INTERVAL, ROW_DIMS
 from climrisk.study.planning.tables import assessed_rows, at_zero_shift
+from climrisk.study.recipe.planning import Metric
 from climrisk.study.state import Study
 from climrisk.study.wind import model_wind
 
@@ -58,7 +59,7 @@ def _to_secure(study: Study) -> xr.Dataset:
 def _values(study: Study) -> xr.Dataset:
     options = study.recipe.risk.capacity_value
     assert options
-    default = "lole_hours" if "lole_hours" in metrics_of(study.system) else "lole_days"
+    default: Metric = "lole_hours" if "lole_hours" in metrics_of(study.system) else "lole_days"
     metrics = labelled("metric", dict.fromkeys(options.metrics or [default]))
     groups, values = _groups(study, options.series), []
     for names in groups.values():

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from climrisk import risk
-from climrisk.errors import ClimriskError, listing, warn
+from climrisk.errors import listing, warn
 from climrisk.io.stores import write_table
 from climrisk.risk.outcomes import STATISTICS
 from climrisk.risk.summary import ROW_DIMS, UNITS
@@ -20,12 +20,7 @@ _FEWEST_SHORT_SEASONS = 30
 
 def simulate_seasons(study: Study) -> None:
     options = study.recipe.risk.sequential
-    if options is None:
-        label = next(name for name, each in study.recipe.scenarios.items() if each.storage)
-        raise ClimriskError(
-            f"Scenario '{label}' has storage, which the cube cannot count: it takes the hours in "
-            "no order. Add 'risk.sequential: {samples: 10000}' to simulate it."
-        )
+    assert options
     simulated = risk.simulate_sequential(study.system, study.fleet, **options.model_dump())
     found = at_zero_shift(study.store("sequential", simulated).drop_dims("season"))
     table = assessed_rows(study, _tables(study, found)).assign(samples=options.samples)

@@ -134,7 +134,7 @@ class ProjectionSection(Section):
     @property
     def sources(self) -> dict[str, ModelSection]:
         """Each model with the shared keys filled in. A lone `grid` has the name ""."""
-        models = self.models or {"": ModelSection.model_construct(grid=self.grid)}
+        models = self.models or {"": ModelSection.model_construct(grid=self.grid or [])}
         return {
             name: model.model_copy(
                 update={key: getattr(model, key) or getattr(self, key) for key in _SHARED_KEYS}

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from climrisk.models.formula import formula_variables
-from climrisk.risk import Scenario
+from climrisk.risk.scenarios import Scenario, unanchored_slopes
 from climrisk.study.recipe.base import Section, as_recipe_mistake, listed
 from climrisk.study.recipe.tables import Texts
 
@@ -72,10 +72,10 @@ class TargetSeasonSection(Section):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         with as_recipe_mistake():
-            slopes = Scenario(
+            scenario = Scenario(
                 coefficients=self.coefficients, pivot=self.pivot, level_mw=self.level_mw
-            ).unanchored
-        if slopes:
+            )
+        if slopes := unanchored_slopes(scenario):
             raise ValueError(
                 f"a new slope for '{slopes[0]}' would also move the level of demand. "
                 f"Add 'pivot: {{{slopes[0]}: ...}}' or 'level_mw'."

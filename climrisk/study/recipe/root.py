@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from climrisk.risk.scenarios import unanchored_slopes
 from climrisk.study.recipe.base import Section, listed
 from climrisk.study.recipe.calendar import CalendarSection
 from climrisk.study.recipe.climates import ClimateSection
@@ -98,12 +99,22 @@ class Recipe(Section):
     @model_validator(mode="after")
     def _new_slopes_have_a_level(self) -> Self:
         for label, scenario in self.scenarios.items():
-            if (slopes := scenario.build().unanchored) and not self.risk.calibrate:
+            if (slopes := unanchored_slopes(scenario.build())) and not self.risk.calibrate:
                 raise ValueError(
                     f"scenario '{label}' changes the slope of '{slopes[0]}' with nothing to set "
                     f"its level, so all demand would move as the slope turns about {slopes[0]} = 0."
                     f"\nAdd 'risk.calibrate', or give the scenario 'pivot: {{{slopes[0]}: ...}}' "
                     "or 'level_mw'."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _storage_is_simulated(self) -> Self:
+        for label, scenario in self.scenarios.items():
+            if scenario.storage and not self.risk.sequential:
+                raise ValueError(
+                    f"scenario '{label}' has storage, which the cube cannot count: it takes the "
+                    "hours in no order. Add 'risk.sequential: {samples: 10000}' to simulate it."
                 )
         return self
 

@@ -192,7 +192,8 @@ class WeatherSource(TableOptions):
             return self
         if (self.grid is None) == (self.table is None):
             raise ValueError(
-                "give either 'grid' or 'table', or stored 'indices'. For several, make 'weather' a list."
+                "give either 'grid' or 'table', or stored 'indices'. "
+                "For several, make 'weather' a list."
             )
         table_keys = {"table", *TableOptions.model_fields}
         for key, value in self.model_dump(exclude_defaults=True).items():

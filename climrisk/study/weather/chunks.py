@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import dask.array
 import numpy as np
@@ -114,7 +115,7 @@ def _joined(
         key: Task(key, _join, series, where, axis, *parts)
         for key, where in zip(keys, dask.array.core.slices_from_chunks(chunks), strict=True)
     }
-    layers = {**graph.layers, name: layer}
+    layers: dict[str, Any] = {**graph.layers, name: layer}
     needs = {**graph.dependencies, name: set(graph.layers)}
     meta = np.empty((0,) * len(shape), sample.dtype)
     return dask.array.Array(HighLevelGraph(layers, needs), name, chunks, meta=meta)

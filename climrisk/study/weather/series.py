@@ -48,7 +48,7 @@ class SeriesFormula:
                 [weather[each] for each in inputs],
                 entries,
                 formula=speed if len(inputs) == 2 else None,
-                max_missing=self.missing_limit,
+                max_missing_share=self.missing_limit,
             )
             is_wind = name == "wind_speed"
             series[name] = mean * scale if is_wind else mean
@@ -66,7 +66,7 @@ class SeriesFormula:
         dims = ["scaled_as" if dim == "region" else dim for dim in scale.dims]
         fields = [weather[each] for each in fleet.profile.variables]
         output, missing = fleet.capacity_factor(
-            fields, xr.Variable(dims, factor * scale.values), max_missing=self.missing_limit
+            fields, xr.Variable(dims, factor * scale.values), max_missing_share=self.missing_limit
         )
         if "scaled_as" in dims:
             own = xr.Variable("region", np.arange(scale.sizes["region"]))

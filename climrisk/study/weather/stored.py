@@ -45,7 +45,7 @@ def stored_parts(source: WeatherSource) -> list[xr.Dataset]:
 
 def with_stored_definitions(recipe: Recipe) -> Recipe:
     """The recipe with the `indices` of the runs that it draws on, beneath its own."""
-    inherited = {}
+    inherited: dict[str, object] = {}
     for source in recipe.weather:
         if source.indices and not source.variables:
             inherited |= json.loads(_open(source).attrs["recipe"]).get("indices", {})

@@ -35,18 +35,18 @@ def population_weights(
     if population is None:
         _say_area_is_weighted(source, grid)
         with about(label_of(source.region.file) if source.region else source.label):
-            return area_weights(grid, region=regions, max_outside=limit)
+            return area_weights(grid, region=regions, max_outside_share=limit)
     if population.file and is_raster(population.file):
         _refuse(population.reader_options(), "a raster", "a table of places")
         tiles = open_rasters(population.file, **population.raster_options())
         with about(label_of(population.file)):
-            return raster_weights(grid, tiles, region=regions, max_outside=limit)
+            return raster_weights(grid, tiles, region=regions, max_outside_share=limit)
     label, people = _places(population)
     with about(label):
         if source.region and regions is not None:
             people = cut_to(holds(regions, people, reach_km=source.region.coast_km), people)
             check_peopled(people.sum("place"))
-        return place_weights(grid, people, max_outside=limit)
+        return place_weights(grid, people, max_outside_share=limit)
 
 
 def grid_of(archive: GridArchive, variable: str) -> xr.Dataset:

@@ -99,7 +99,7 @@ def wind_technologies(
         curve, limit = _farm_curve(name, options), source.max_outside_share
         with about(label):
             fleet = WindFleet.of(
-                Cells.of(grid), capacity, heights, profile, curve, max_outside=limit
+                Cells.of(grid), capacity, heights, profile, curve, max_outside_share=limit
             )
         found.append(Technology(name, fleet, options))
     if any(each.fleet.profile.lacks_displacement for each in found):

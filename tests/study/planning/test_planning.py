@@ -15,7 +15,6 @@ from climrisk.errors import ClimriskError, ClimriskWarning
 from climrisk.study.climates import INDEX_STAGES
 from climrisk.study.inputs import open_study
 from climrisk.study.planning.capacity import value_capacity
-from climrisk.study.planning.sequential import simulate_seasons
 from climrisk.study.recipe.loading import load_recipe
 from climrisk.study.stages import stages_of
 from tests import toys
@@ -116,14 +115,11 @@ def hindcast(folder, record=RECORD, **changes):
 @pytest.fixture(scope="module")
 def toy_study(tmp_path_factory):
     scenarios = {"base": {"renewables_mw": {"wind": 200}, "storage": BATTERY}}
-    options = {"capacity_value": {"series": "wnd"}}
+    options = {"capacity_value": {"series": "wnd"}, "sequential": {}}
     return set_up(hindcast(tmp_path_factory.mktemp("toy"), scenarios=scenarios, risk=options))
 
 
-def test_mistakes_across_sections_are_refused(toy_study):
-    assert simulate_seasons in [stage.perform for stage in stages_of(toy_study.recipe)]
-    with pytest.raises(ClimriskError, match=r"'base' has storage.*Add 'risk\.sequential"):
-        simulate_seasons(toy_study)
+def test_a_series_with_no_capacity_cannot_be_valued(toy_study):
     with pytest.raises(ClimriskError, match="Did you mean 'wind'"):
         value_capacity(toy_study)
 
@@ -132,6 +128,10 @@ def test_mistakes_across_sections_are_refused(toy_study):
     ("changes", "cause"),
     [
         ({"risk": {"sequential": {}, "wind_model": "independent"}}, "how long a calm lasts"),
+        (
+            {"scenarios": {"base": {"storage": BATTERY}}},
+            r"'base' has storage.*Add 'risk\.sequential",
+        ),
         ({"risk": {"capacity_to_secure": {"lole_days": 1, "eeu_mwh": 5}}}, "give one of"),
         ({"scenarios": {"a": {"storage": {"b": BATTERY["battery"] | {"efficiency": 85}}}}}, "0.85"),
     ],

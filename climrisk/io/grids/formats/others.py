@@ -40,7 +40,7 @@ def open_container(source: Source) -> Iterator[Container]:
 
 
 def _open_zarr(source: Source) -> xr.Dataset:
-    options = _RAW | {"storage_options": storage_options(source.path) or None}
+    options: dict[str, Any] = _RAW | {"storage_options": storage_options(source.path) or None}
     # Left to choose, xarray warns about a store whose metadata is not consolidated.
     try:
         return xr.open_zarr(source.path, consolidated=True, **options)

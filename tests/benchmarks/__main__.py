@@ -1,0 +1,55 @@
+"""Run the benchmarks, and print the table of docs/performance.md."""
+
+import argparse
+import os
+import platform
+import subprocess
+import tempfile
+import venv
+from pathlib import Path
+
+from tests.benchmarks import cube, quantiles, scale, sequential, start_up, weather
+
+PEERS = ["riskmodels==2.3.0", "atlite==0.7.*", "assetra"]
+
+# Each takes an empty folder and the peers' interpreter.
+BENCHMARKS = {
+    "weather": weather.compare_weather,
+    "lole": cube.compare_hourly_lole,
+    "wilson": cube.compare_wilson_bootstrap,
+    "quantiles": quantiles.compare_quantile_fits,
+    "study": cube.compare_full_study,
+    "sequential": sequential.compare_simulation,
+    "help": start_up.compare_help,
+    "lengths": scale.compare_lengths,
+    "opening": scale.compare_opening,
+}
+
+
+def peers_python(folder):
+    """The peers pin old libraries, so they get an environment of their own, which is kept."""
+    python, done = folder / "bin" / "python", folder / "installed"
+    if not done.exists():
+        venv.create(folder, with_pip=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", *PEERS], check=True)
+        done.touch()
+    return python
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; default all")
+    parser.add_argument("--peers", type=Path, default=Path(".venv-peers"), help="the peers' venv")
+    options = parser.parse_args()
+    for name in set(options.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark '{name}'")
+    peers = peers_python(options.peers.absolute())
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| Work | climrisk | Peer or floor, and its time over ours |\n|---|---|---|")
+    for name in options.names or BENCHMARKS:
+        with tempfile.TemporaryDirectory() as folder:
+            BENCHMARKS[name](Path(folder), peers)
+
+
+if __name__ == "__main__":
+    main()
