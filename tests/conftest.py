@@ -1,6 +1,7 @@
 """Fixtures for the whole suite."""
 
 import contextlib
+import gc
 import os
 import subprocess
 import sys
@@ -21,11 +22,22 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+
 VALIDATION = Path(os.environ.get("CLIMRISK_VALIDATION", Path(__file__).parents[2] / "shared"))
 
 
 def pytest_addoption(parser):
     parser.addoption("--draw-reports", action="store_true", help="draw every run's report")
+
+
+def pytest_configure(config):
+    # For xdist's workers: they fill the cores, and spare threads of linear algebra would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish(session):
+    # Otherwise each full collection of garbage walks every imported library.
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from climrisk.risk.blocks import apply_kernel
 from climrisk.risk.periods import CORE_DIMS, padded, pieces_of
 from climrisk.risk.table import TABLE_DIMS
 from climrisk.risk.wind import WIND_TABLE_DIMS
@@ -127,30 +128,19 @@ def _sum_over_periods(
 ) -> xr.DataArray:
     pieces = pieces_of(system, hourly=hourly)
     uncertainty = system.attrs["load_uncertainty"]
-    totals = xr.apply_ufunc(
+    load_factor = 1 + uncertainty * LOAD_STEPS["load_step"] if uncertainty else 1.0
+    scalars = pieces["shift"], pieces["level"], load_factor, pieces["firm"]
+    slots = xr.DataArray(np.zeros(system.sizes["day"] if by_day else 1), dims="slot")
+    totals = apply_kernel(
         _sum_risk,
-        *(pieces[name] for name in CORE_DIMS),
-        table.rows,
-        table.lines,
-        pieces["shift"],
-        pieces["level"],
-        1 + uncertainty * LOAD_STEPS["load_step"] if uncertainty else 1.0,
-        pieces["firm"],
-        table.origin_mw,
-        table.steps_per_mw,
-        xr.DataArray(np.zeros(system.sizes["day"] if by_day else 1), dims="slot"),
-        input_core_dims=[
-            *([dim] for dim in CORE_DIMS.values()),
-            ["rows"],
-            TABLE_DIMS,
-            *[[]] * 6,
-            ["slot"],
+        [
+            *((pieces[name], [dim]) for name, dim in CORE_DIMS.items()),
+            (table.rows, ["rows"]),
+            (table.lines, TABLE_DIMS),
+            *((each, []) for each in (*scalars, table.origin_mw, table.steps_per_mw)),
+            (slots, ["slot"]),
         ],
-        output_core_dims=[["slot", "total"]],
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"total": 3}, "allow_rechunk": True},
-        keep_attrs=False,
+        {"slot": slots.size, "total": len(METRICS)},
     )
     if uncertainty:
         totals = (totals * LOAD_STEPS).sum("load_step", skipna=False)

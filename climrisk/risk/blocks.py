@@ -1,6 +1,13 @@
-"""Cut the cube's cells into blocks, for work that needs every season of a cell at once."""
+"""Cut the cube's cells into blocks, and run a kernel on each."""
 
-from collections.abc import Hashable, Mapping
+import itertools
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
 
 # Cells that share the most data come first, and so stay together.
 _CELL_DIMS = (
@@ -22,3 +29,58 @@ def cell_chunks(sizes: Mapping[Hashable, int], *, most_cells: int) -> dict[str, 
             chunks[dim] = max(1, min(sizes[dim], most_cells))
             most_cells //= chunks[dim]
     return chunks
+
+
+def apply_kernel(
+    kernel: Callable[..., np.ndarray],
+    inputs: Sequence[tuple[xr.DataArray | float, Sequence[str]]],
+    sizes: Mapping[str, int],
+    *,
+    dtype: type = float,
+) -> xr.DataArray:
+    """Broadcast a kernel over inputs, each with its core dimensions, to a result of these `sizes`.
+
+    This is `apply_ufunc(dask="parallelized")` without its copy of every block of every input,
+    which takes as long as the risk kernel itself.
+    """
+    ranks = [len(core) for _, core in inputs]
+    return xr.apply_ufunc(
+        partial(_blockwise, kernel, ranks, list(sizes.values()), dtype),
+        *(values for values, _ in inputs),
+        input_core_dims=[core for _, core in inputs],
+        output_core_dims=[list(sizes)],
+        dask="allowed",
+        keep_attrs=False,
+    )
+
+
+def _blockwise(
+    kernel: Callable, ranks: list[int], sizes: list[int], dtype: type, *arrays: Any
+) -> Any:
+    if not any(isinstance(each, dask.array.Array) for each in arrays):
+        return kernel(*arrays)
+    # Broadcast axes have negative labels, and each core axis a positive one of its own.
+    own = itertools.count()
+    new_axes, pairs = {next(own): size for size in sizes}, []
+    for array, rank in zip(arrays, ranks, strict=True):
+        cells = np.ndim(array) - rank
+        if cells or isinstance(array, dask.array.Array):
+            whole = dict.fromkeys(range(cells, cells + rank), -1)
+            axes = (*range(-cells, 0), *itertools.islice(own, rank))
+            pairs += [dask.array.asarray(array).rechunk(whole), axes]
+        else:
+            pairs += [array, None]
+    cells = max(np.ndim(array) - rank for array, rank in zip(arrays, ranks, strict=True))
+    return dask.array.blockwise(
+        partial(_on_lone_blocks, kernel),
+        (*range(-cells, 0), *new_axes),
+        *pairs,
+        new_axes=new_axes,
+        meta=np.empty((0,) * (cells + len(sizes)), dtype),
+        token=kernel.__name__.strip("_"),
+    )
+
+
+def _on_lone_blocks(kernel: Callable, *blocks: Any) -> np.ndarray:
+    """Dask wraps a block in a list for each of its core axes."""
+    return kernel(*map(dask.array.core.deepfirst, blocks))

@@ -1,6 +1,7 @@
 """Cut series into a row for each season, with margins for the weather shifts to read."""
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from climrisk.calendar import DAY, HOUR, Calendar
+from climrisk.risk.blocks import apply_kernel
 
 PADDED_DIMS = ("padded_day", "padded_hour")
 
@@ -120,15 +122,22 @@ class SeasonFrame:
             },
         ).assign_coords(weather_shift=self.weather_shift)
 
-    def is_whole(self, padded: xr.DataArray, *, shifted: bool) -> xr.DataArray:
-        """Whether a padded series has each value that a season reads, with or without shifts."""
-        hourly = "padded_hour" in padded.dims
-        dim, per_day = ("padded_hour", 24) if hourly else ("padded_day", 1)
-        length = (self.hour_edges if hourly else self.day_edges).max("edge")
-        start = per_day * (self.day_shift if shifted else self.day_shift.sel(weather_shift=[0]))
-        position = self._count(dim, padded.sizes[dim])
-        is_read = ((position >= start) & (position < start + length)).any("weather_shift")
-        return (np.isfinite(padded) | ~is_read).all(dim)
+    def is_whole(self, padded: Iterable[xr.DataArray], *, shifted: bool) -> xr.DataArray:
+        """Whether padded series have each value that a season reads, with or without shifts."""
+        inputs = []
+        for series in padded:
+            dim = PADDED_DIMS["padded_hour" in series.dims]
+            inputs += [(series, [dim]), (self._is_read(dim, series.sizes[dim], shifted), [dim])]
+        return apply_kernel(_all_finite, inputs, {}, dtype=bool)
+
+    def _is_read(self, dim: str, size: int, shifted: bool) -> xr.DataArray:
+        edges, per_day = (self.hour_edges, 24) if dim == "padded_hour" else (self.day_edges, 1)
+        starts = per_day * (self.day_shift.values if shifted else np.array([self._before]))
+        is_read = np.zeros((len(self.seasons), size), bool)
+        for row, length in zip(is_read, edges.max("edge").values, strict=True):
+            for start in starts:
+                row[start : start + length] = True
+        return xr.DataArray(is_read, {"season": self.seasons}, ("season", dim))
 
     def in_blocks(self, array: xr.DataArray) -> xr.DataArray:
         return array.chunk({dim: self._chunks.get(str(dim), -1) for dim in array.dims})
@@ -178,6 +187,14 @@ def labelled(dim: str, labels: Iterable[object]) -> xr.DataArray:
     """A dimension's labels, as values that broadcast along it."""
     values = list(labels)
     return xr.DataArray(values, coords={dim: values}, name=dim)
+
+
+def _all_finite(*pairs: np.ndarray) -> np.ndarray:
+    """Each series is followed by the flags of its values that count."""
+    each = zip(pairs[::2], pairs[1::2], strict=True)
+    return np.asarray(
+        reduce(np.logical_and, ((np.isfinite(x) | ~read).all(-1) for x, read in each))
+    )
 
 
 def _take_or_nan(values: np.ndarray, *, positions: np.ndarray) -> np.ndarray:

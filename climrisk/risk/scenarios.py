@@ -1,7 +1,9 @@
 """Scenarios, and the daily peak that each gives under every shift (Bhattacharya 2026, 5 to 8)."""
 
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -69,13 +71,14 @@ def setting(scenarios: Scenarios, mapping: str, name: str, default: float = 0) -
 
 
 def renewable_output(
-    scenarios: Scenarios, capacity_factors: Mapping[str, xr.DataArray]
-) -> xr.DataArray | int:
-    """The MW that each scenario's capacity makes of these series."""
-    return sum(
+    scenarios: Scenarios, capacity_factors: Mapping[str, xr.DataArray], nothing: xr.DataArray
+) -> xr.DataArray:
+    """The MW that each scenario's capacity makes of these series. With none, it is `nothing`."""
+    outputs = [
         setting(scenarios, "renewables_mw", name) * factor
         for name, factor in capacity_factors.items()
-    )
+    ]
+    return reduce(operator.add, outputs) if outputs else nothing
 
 
 def check_slopes(scenarios: Scenarios, model: xr.Dataset) -> None:

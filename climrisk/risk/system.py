@@ -93,10 +93,12 @@ def build_system(
         if hourly and "stochastic" in residual and "replicate" not in model.dims:
             system["residual_autocorrelation"] = _autocorrelation(model)
     observed = {name: x for name, x in factors.items() if not wind or name not in wind.series}
-    supply = _renewables(scenarios, observed, frame, hourly=hourly)
+    supply, read = _renewables(scenarios, observed, frame, hourly=hourly)
     spread = _spreads(scenarios, model, residual)
     if wind:
-        supply |= wind_variables(wind, scenarios, capacity, spread, frame, hourly=hourly)
+        modelled = wind_variables(wind, scenarios, capacity, spread, frame, hourly=hourly)
+        supply |= modelled
+        read += [x for x in modelled.values() if {*x.dims} & {*PADDED_DIMS}]
     system.update({**supply, **risk_table(capacity, spread)})
     system.update(
         {
@@ -119,9 +121,10 @@ def build_system(
             "The cube, its summary, calibration and the capacity figures are all WITHOUT storage. "
             "A run gives the risk with it in sequential.csv."
         )
-    read = [*padded.values(), *(x for x in supply.values() if {*x.dims} & {*PADDED_DIMS})]
-    for name, shifted in (("has_weather", False), ("has_shifted_weather", True)):
-        system[name] = reduce(operator.and_, [frame.is_whole(x, shifted=shifted) for x in read])
+    read += padded.values()
+    system["has_weather"] = system["has_shifted_weather"] = frame.is_whole(read, shifted=False)
+    if len(frame.weather_shift) > 1:
+        system["has_shifted_weather"] = frame.is_whole(read, shifted=True)
     if cases is not None:
         system["is_case"] = cases.sel(season=frame.seasons, residual=residual)
         system["has_demand"] = system["has_demand"] & system["is_case"]
@@ -225,16 +228,17 @@ def _named_factors(
 
 def _renewables(
     scenarios: Scenarios, factors: Mapping[str, xr.DataArray], frame: SeasonFrame, *, hourly: bool
-) -> dict[str, xr.DataArray]:
+) -> tuple[dict[str, xr.DataArray], list[xr.DataArray]]:
+    """Each scenario's output, and the padded series that it is made of."""
     at_peak = {
         name: frame.by_day(on_dates(series, frame.calendar), padded=True)
         for name, series in factors.items()
     }
-    output = {"peak_renewables_mw": renewable_output(scenarios, at_peak) + frame.zeros("day")}
+    output = {"peak_renewables_mw": renewable_output(scenarios, at_peak, frame.zeros("day"))}
+    by_hour = {name: frame.by_hour(x, padded=True) for name, x in factors.items() if hourly}
     if hourly:
-        by_hour = {name: frame.by_hour(series, padded=True) for name, series in factors.items()}
-        output["hourly_renewables_mw"] = renewable_output(scenarios, by_hour) + frame.zeros("hour")
-    return output
+        output["hourly_renewables_mw"] = renewable_output(scenarios, by_hour, frame.zeros("hour"))
+    return output, [*at_peak.values(), *by_hour.values()] or [frame.zeros("day")]
 
 
 def _spreads(

@@ -59,13 +59,14 @@ def _hourly_inputs():
     return data, seasons, np.linspace(5_000, 25_000, 400)
 
 
-def hourly_lole():
+def hourly_lole(from_series):
+    """The peer is handed its seasons ready cut. `from_series` times our cutting of them too."""
     data, seasons, wind_mw = _hourly_inputs()
     capacity = risk.capacity_distribution(fleet())
     scenarios = {f"{mw:.0f}": risk.Scenario(renewables_mw={"wind": mw}) for mw in wind_mw}
 
-    def work():
-        system = risk.build_system(
+    def build():
+        return risk.build_system(
             capacity,
             data.demand,
             calendar=WINTER,
@@ -73,9 +74,9 @@ def hourly_lole():
             scenarios=scenarios,
             capacity_factors={"wind": data.onshore},
         )
-        return risk.assess(system)["lole_hours"].squeeze().values
 
-    return work
+    lazy = build()
+    return lambda: risk.assess(build() if from_series else lazy)["lole_hours"].squeeze().values
 
 
 def compare_hourly_lole(folder, peers):
@@ -84,7 +85,7 @@ def compare_hourly_lole(folder, peers):
     demand, wind = (np.stack([each[name] for each in winters]) for name in ("demand", "onshore"))
     np.savez(folder / "cells.npz", demand=demand, wind=wind, wind_mw=wind_mw)
     fleet().to_dataframe().to_csv(folder / "fleet.csv")
-    ours = measure(__name__, "hourly_lole")
+    ours, whole = (measure(__name__, "hourly_lole", x, repeats=9) for x in (False, True))
     peer = measure("tests.benchmarks.peers", "riskmodels_lole", folder, python=peers)
     np.testing.assert_allclose(ours.answer[: len(peer.answer)], peer.answer, rtol=1e-9)
     floor = measure(__name__, "bare_look_up", len(wind_mw) * demand.size)
@@ -94,6 +95,7 @@ def compare_hourly_lole(folder, peers):
         riskmodels_extrapolated=peer,
         bare_look_up=floor,
     )
+    row("The same, cut into seasons from 33 years of series", whole, riskmodels_extrapolated=peer)
 
 
 def full_study():

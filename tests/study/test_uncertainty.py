@@ -50,7 +50,7 @@ def test_seasons_are_drawn_whole_and_alike_for_every_shift(study):
 
 
 def test_the_numbers_do_not_depend_on_chunks_or_workers(study, tmp_path, monkeypatch):
-    monkeypatch.setattr("climrisk.risk.frame.BLOCK_VALUES", 4000)
+    monkeypatch.setattr("climrisk.risk.frame.BLOCK_VALUES", 20_000)
     with dask.config.set(scheduler="synchronous"):
         again = climrisk.run(study[0], tmp_path)
     xr.testing.assert_equal(again["cube"], study[1]["cube"])
