@@ -1,5 +1,6 @@
 """Arguments, progress and exit codes."""
 
+import io
 import sys
 
 from climrisk.errors import ClimriskError
@@ -10,6 +11,9 @@ BAD_INPUT = 2
 def main() -> None:
     from climrisk.cli.commands import app
 
+    # A user's names may hold characters that a terminal, or a pipe on Windows, cannot encode.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="climrisk")
     except ClimriskError as error:

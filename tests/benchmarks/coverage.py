@@ -89,11 +89,14 @@ def interval(system, refitted, metric, *, seasons=False, seed):
     return np.quantile(means.values, [0.05, 0.95])
 
 
-def wind_trial(seed, count, truth=true_risk(0, modelled_wind=True)):  # noqa: B008
+def wind_trial(seed, count, truth, true_residuals):
     seasons = range(2001, 2001 + count)
     data = record(seasons, np.random.default_rng(seed), steps_a_day=24)
     model = fit_wind_model(data.wind, data.te, calendar=CALENDAR, seasons=seasons)
     refits = refit_wind_model(model, replicates=REPLICATES, seed=seed).compute()
+    if true_residuals:
+        size = refits.sizes["time"]
+        refits["residual"] = ("time", LOGIT_SPREAD * ndtri((np.arange(size) + 0.5) / size))
     system = risk.build_system(
         CAPACITY,
         data.demand,
@@ -140,7 +143,11 @@ def main():
 
     te = draw_te((DAYS, 50_000), np.random.default_rng(10**6), steps_a_day=1)
     in_the_long_run = chance(true_peak(te, np.arange(DAYS)[:, None] % 7), None).sum(axis=0).mean()
-    rows = [("wind_fit", count, wind_trial) for count in (3, 7)]
+    wind = functools.partial(wind_trial, truth=true_risk(0, modelled_wind=True))
+    rows = [("wind_fit", n, functools.partial(wind, true_residuals=False)) for n in (3, 7)]
+    rows += [
+        ("wind_fit, given the true residuals", 3, functools.partial(wind, true_residuals=True))
+    ]
     for sources, counts in [
         ("demand_fit", [7]),
         ("seasons", [7, 30, 85]),

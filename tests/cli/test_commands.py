@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -78,3 +79,11 @@ def test_help_loads_no_heavy_library():
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "pandas", "xarray", "pydantic"}
+
+
+def test_a_name_that_the_terminal_cannot_encode_is_escaped(climrisk, tmp_path, monkeypatch):
+    YAML().dump(toys.write_study(tmp_path), tmp_path / "étude.yaml")
+    monkeypatch.setattr(sys, "stdout", screen := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert climrisk("check", "étude.yaml")[0] == 0
+    screen.flush()
+    assert rb"\xe9tude.yaml is ready" in screen.buffer.getvalue()

@@ -56,6 +56,7 @@ DIALECTS = {
     "comments": '# a "note\n' + CLEAN.replace("@1", "# checked\n@1"),
     "header in a comment": "# Made by hand\n# " + CLEAN,
     "repeated header": CLEAN.replace("@2", "time,demand\n@2"),
+    "brackets at full width": "time,demand\uff08GW\uff09\n@0,1.2005\n@1,1.3\n@2,0.95025\n",
     "no header": CLEAN.partition("\n")[2],
     "ruler": CLEAN.replace("demand\n", "demand\n----,------\n"),
     "R": '"time" "demand"\n"1" "@0" 1200.5\n"2" "@1" 1300\n"3" "@2" 950.25\n',
