@@ -8,10 +8,8 @@ from climrisk.units import is_convertible
 HOURS_IN = {"h": 1, "hr": 1, "hrs": 1, "hour": 1, "hours": 1, "d": 24, "day": 24, "days": 24}
 
 _TARGETS = ("degC", "degC d", "m s-1", "MW", "MWh", "Pa", "m", "mm", "W m-2", "1")
-# Round or square, in ASCII or at full width.
-_BRACKETED = re.compile(
-    r"[(\uff08][^()\uff08\uff09]*[)\uff09]|[\[\uff3b][^\[\]\uff3b\uff3d]*[\]\uff3d]"
-)
+# Round, square, or round at full width.
+_BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\uff08[^\uff08\uff09]*\uff09")
 _LAST_WORD = re.compile(r"(?:[\s_,/.]+(?:in[\s_])?|(?=[%°])|(?<=[a-z])(?=[MG]W))([^\s_,.]+)[\s.]*$")
 _TEMPERATURE = re.compile(r"(temp(erature)?(min|max)?|^t(e|o|2m|min|max|avg|mean)?|bulb|point)$")
 _NOTE = re.compile(r"\[note[^\]]*\]", re.IGNORECASE)
