@@ -1,6 +1,7 @@
-"""netCDF-4 through h5py, whose own lock makes it safe under threads.
+"""netCDF-4 through h5py, under its lock `phil`, as HDF5 is not safe under threads.
 
-That lock would also serialise decompression, which is most of the work. So zlib chunks are
+h5py leaves some reads and low-level calls outside that lock, so they are given it here.
+The lock would also serialise decompression, which is most of the work. So zlib chunks are
 fetched raw and inflated outside it by libdeflate; anything else takes h5py's plain path.
 """
 
@@ -14,6 +15,7 @@ from typing import Any
 import deflate
 import h5py
 import numpy as np
+from h5py._objects import phil, with_phil
 
 from climrisk.io.grids import limits
 from climrisk.io.grids.formats.base import Container, Key, plain_attribute, text
@@ -31,6 +33,7 @@ class _Attributes(Mapping[str, Any]):
         self._owner = owner
         self._seen: dict[str, Any] = {}
 
+    @with_phil
     def __getitem__(self, name: str) -> Any:
         if name not in self._seen:
             if not h5py.h5a.exists(self._owner.id, name.encode()):
@@ -60,6 +63,7 @@ class _Variable:
             return (self._name,)
         return tuple(self._dimension(axis) for axis in range(len(self.shape)))
 
+    @with_phil
     def _dimension(self, axis: int) -> str:
         identifier = self._dataset.id
         if not h5py.h5ds.get_num_scales(identifier, axis):
@@ -72,7 +76,7 @@ class _Variable:
     def read(self, key: Key) -> np.ndarray:
         dataset = self._dataset
         if len(key) < 2 or not dataset.chunks:
-            return np.asarray(dataset[key])
+            return _read_plainly(dataset, key)
         limits.check(
             math.prod(dataset.chunks) * dataset.dtype.itemsize,
             limits.STORED_CHUNK_BYTES,
@@ -80,13 +84,13 @@ class _Variable:
             place=self._source,
             cure="Rechunk the file, with nccopy -c for example.",
         )
-        if not all(map(h5py.h5z.filter_avail, _filters(dataset))):
+        if not _has_filters_at_hand(dataset):
             from climrisk.io.grids.formats import others
 
             with others.open_container(self._source) as container:
                 return container.variables[self._name].read(key)
         values = read_chunks(dataset, key)
-        return dataset[key] if values is None else values
+        return _read_plainly(dataset, key) if values is None else values
 
 
 class _Variables(Mapping[str, _Variable]):
@@ -97,6 +101,7 @@ class _Variables(Mapping[str, _Variable]):
         self._seen: dict[str, _Variable | None] = dict.fromkeys(file)
         self._dimension_names: dict = {}
 
+    @with_phil
     def __getitem__(self, name: str) -> _Variable:
         if (variable := self._seen[name]) is None:
             identifier = h5py.h5o.open(self._file.id, name.encode())
@@ -135,6 +140,17 @@ def _open_file(target: Any) -> h5py.File:
         return h5py.File(target, "r")
 
 
+@with_phil
+def _read_plainly(dataset: h5py.Dataset, key: Key) -> np.ndarray:
+    return np.asarray(dataset[key])
+
+
+@with_phil
+def _has_filters_at_hand(dataset: h5py.Dataset) -> bool:
+    return all(map(h5py.h5z.filter_avail, _filters(dataset)))
+
+
+@with_phil
 def _filters(dataset: h5py.Dataset) -> list[int]:
     properties = dataset.id.get_create_plist()
     return [properties.get_filter(index)[0] for index in range(properties.get_nfilters())]
@@ -150,7 +166,8 @@ def read_chunks(dataset: h5py.Dataset, key: Key) -> np.ndarray | None:
     for overlaps in itertools.product(*map(_overlaps, key, shape)):
         corner, inside, target = zip(*overlaps, strict=True)
         try:
-            skipped_filters, packed = dataset.id.read_direct_chunk(corner)
+            with phil:
+                skipped_filters, packed = dataset.id.read_direct_chunk(corner)
         except (OSError, RuntimeError):  # never written
             return None
         if skipped_filters:
