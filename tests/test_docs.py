@@ -37,7 +37,9 @@ def test_the_python_examples_run(name, demo_home, tmp_path, monkeypatch):
 
 
 def mistakes(recipe):
-    errors = jsonschema.Draft202012Validator(PUBLISHED).iter_errors(YAML(typ="safe").load(recipe))
+    errors = jsonschema.Draft202012Validator(PUBLISHED).iter_errors(
+        YAML(typ="safe", pure=True).load(recipe)
+    )
     return [jsonschema.exceptions.best_match([error]).message for error in errors]
 
 
@@ -60,7 +62,7 @@ def test_the_recipe_fragments_have_valid_keys(name):
     for block in blocks(name, "yaml"):
         # A block that opens with the name of a file shows that file.
         if not block.startswith("# ~/"):
-            assert validator.is_valid(YAML(typ="safe").load(block)), block
+            assert validator.is_valid(YAML(typ="safe", pure=True).load(block)), block
 
 
 def test_the_published_schema_is_current():

@@ -19,6 +19,8 @@ from climrisk.risk.bootstrap import by_source, hold_level, season_draws
 from climrisk.risk.firm_search import in_blocks, secure_block, value_block
 from climrisk.risk.reductions import SHIFTS
 
+_VALUES = ["efc_mw", "elcc_mw"]
+
 
 def capacity_to_secure(
     system: xr.Dataset,
@@ -103,12 +105,12 @@ def capacity_value(
         [needed_for(each, metric) for each in (system, without)],
         weights,
         ["season", *over],
-        names=["efc_mw", "elcc_mw"],
+        names=_VALUES,
         metric=metric,
     )
     found["efc_mw"].attrs = {"units": "MW", "long_name": "equivalent firm capacity"}
     found["elcc_mw"].attrs = {"units": "MW", "long_name": "effective load-carrying capability"}
-    return xr.Dataset({name: _on_cells(x, system, without=over) for name, x in found.items()})
+    return xr.Dataset({name: _on_cells(found[name], system, without=over) for name in _VALUES})
 
 
 def _standard(system: xr.Dataset, *levels: float | None) -> tuple[str, float]:

@@ -83,8 +83,8 @@ def read_dates(table: Table, column: Column, order: str | None) -> Stamps:
         return _from_numbers(table, column)
     if _ISO.fullmatch(joined):
         times = pd.to_datetime(column.text, format="ISO8601", errors="coerce")
-        table.refuse(times.isna(), column, _NOT_A_DATE)
-        return Stamps.from_seconds(times.as_unit("s").asi8)
+        if not times.hasnans:
+            return Stamps.from_seconds(times.as_unit("s").asi8)
     parts = map_distinct(_split, column.text, object)
     days, order = _read_days(table, column, parts[:, 0], order)
     clock, offset = read_clocks(table, column, parts[:, 1])
