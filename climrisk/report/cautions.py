@@ -7,7 +7,7 @@ from climrisk.report.reading import Reading
 from climrisk.report.wording import counted, percent
 
 _FEW_DAYS = 10
-_FEW_SEASONS = 20
+_FEW_SEASONS = 50
 
 
 def cautions(reading: Reading) -> list[str]:

@@ -4,6 +4,7 @@ import statsmodels.formula.api as smf
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 from climrisk.errors import ClimriskError
 from climrisk.models import fit_quantiles, predict, simplex
@@ -30,9 +31,15 @@ def test_loss_is_no_higher_than_statsmodels(days):
     formula = "te * C(season) + dsn + I(dsn**2) + C(weekday)"
     model = fit(days, formula, quantiles=[0.5, 0.95])
     for quantile in (0.5, 0.95):
-        theirs = smf.quantreg(f"demand ~ {formula}", days.to_dataframe()).fit(quantile).resid
+        peer = smf.quantreg(f"demand ~ {formula}", days.to_dataframe())
+        theirs = peer.fit(quantile).resid
         loss = np.where(theirs > 0, quantile * theirs, (quantile - 1) * theirs).mean()
-        assert loss * (1 - 1e-3) < model.pinball_loss.sel(quantile=quantile) <= loss * (1 + 1e-12)
+        ours = float(model.pinball_loss.sel(quantile=quantile))
+        assert ours <= loss * (1 + 1e-12)
+        # statsmodels may stop short of the optimum, which the dual programme gives exactly.
+        balanced = {"A_eq": peer.exog.T, "b_eq": np.zeros(peer.exog.shape[1])}
+        dual = linprog(-peer.endog, **balanced, bounds=(quantile - 1, quantile))
+        assert ours == pytest.approx(-dual.fun / len(theirs), rel=1e-8)
     shortfall = model.expected_exceedances - model.exceedances
     assert ((shortfall >= 0) & (shortfall <= model.sizes["term"])).all()
     xr.testing.assert_allclose(predict(model, days).variable, model.fitted.variable)

@@ -60,8 +60,9 @@ class Grid:
 
         crs = pyproj.CRS(self.crs)
         to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-        lon, lat = to_degrees.transform(x, y)
-        return np.asarray(lat), _wrapped(np.asarray(lon))
+        # pyproj takes an array of one element for a scalar, and warns unless it is given as one.
+        lon, lat = to_degrees.transform(x.squeeze(), y.squeeze())
+        return np.reshape(lat, y.shape), _wrapped(np.reshape(lon, x.shape))
 
     def __str__(self) -> str:
         spans = (
