@@ -36,7 +36,9 @@ def test_days_count_from_zero_and_mark_holidays_with_both_ends():
         holidays=(HolidayPeriod(start="12-22", end="01-03"),),
     )
     days = calendar.days([2010, 2011])
-    assert days.sel(date="2011-11-01")[["dsn", "weekday", "season"]].to_array().values.tolist() == [
+    assert days.sel(date="2011-11-01")[
+        ["dsn", "weekday", "season"]
+    ].to_dataarray().values.tolist() == [
         0,
         1,
         2011,

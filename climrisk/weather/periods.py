@@ -96,7 +96,10 @@ def monthly_statistic(
         daily = daily_statistic(series, statistic, calendar=calendar) if hourly else series
         daily = _on_dates(daily)
         first, last = daily.indexes["date"].sort_values()[[0, -1]].values.astype("datetime64[M]")
-        edges = pd.DatetimeIndex(np.arange(first, last + 2).astype("datetime64[ns]"), name="month")
+        one = np.timedelta64(1, "M")
+        edges = pd.DatetimeIndex(
+            np.arange(first, last + 2 * one, one).astype("datetime64[ns]"), name="month"
+        )
         monthly = _over_spans(daily, edges[:-1], edges[1:], edges[:-1], statistic)
     long_name = f"Monthly {statistic}: {series.attrs.get('long_name', name_of(series))}"
     return labelled(monthly, f"monthly_{statistic}", long_name, **_units(series, statistic))

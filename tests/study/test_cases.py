@@ -30,7 +30,7 @@ def test_london_grid(real_cases, tmp_path):
     assert_cube_matches(results["cube"], real_cases / "london-grid.expected.csv")
     assert_fit(results["models"], n=50, error=549.73, te=-244.69, wind_speed=33.41)
     hour = results["indices"][["temperature", "te", "wind_speed"]].sel(time="2013-11-25 18:00")
-    assert hour.to_array().values == pytest.approx([5.4608, 5.8925, 4.0139], abs=1e-4)
+    assert hour.to_dataarray().values == pytest.approx([5.4608, 5.8925, 4.0139], abs=1e-4)
 
 
 def test_gb_shifts(real_cases, tmp_path):
@@ -59,7 +59,7 @@ def test_gb_merra(real_cases, tmp_path):
     assert list(results) == ["indices"]
     indices = results["indices"]
     assert indices.indexes["time"][0] == pd.Timestamp("1980-01-01 00:00")
-    means = indices[["temperature", "wind_speed"]].mean().to_array()
+    means = indices[["temperature", "wind_speed"]].mean().to_dataarray()
     assert means.values == pytest.approx([1.4850, 4.8785], abs=1e-4)
 
 
