@@ -17,12 +17,21 @@ _CASE = ["scenario", "climate", "member", "residual"]
 _MOST_ROWS = 36
 _RISKIEST_DAYS = 5
 _METRIC_NAMES = {"lole_days": "LOLE, days", "lole_hours": "LOLE, hours", "eeu_mwh": "EEU, MWh"}
+_SIMULATED_NAMES = _METRIC_NAMES | {"events": "events", "storage_efc_mw": "EFC of storage, MW"}
 
 
 def show_results(results: Results) -> None:
     console = _titled_console(results)
+    has_storage = "sequential" in results and "storage_efc_mw" in results["sequential"]
+    if has_storage:
+        console.print("\nExact, and WITHOUT storage:")
     if "cube" in results:
         _show_summary(console, results.summary)
+    if "capacity" in results:
+        _show_capacity(console, results.table("capacity"))
+    if "sequential" in results:
+        console.print(f"Simulated{', with storage' * has_storage}, and ± one standard error:")
+        _show_simulated(console, results.table("sequential"))
     files = ", ".join(results.files)
     console.print(f"Results are in {os.path.join(results.path, '')}: {files}", soft_wrap=True)
 
@@ -66,16 +75,13 @@ def _show_days(console: Console, days: pd.DataFrame, metric: object) -> None:
 
 def _show_summary(console: Console, summary: pd.DataFrame) -> None:
     shown = summary.head(_MOST_ROWS)
-    is_repeat = shown.duplicated(_CASE)
-    labels = {name: shown[name].mask(is_repeat, "") for name in _varying(summary)}
     figures = {"hindcast": shown["hindcast"].map(_figure) + _interval(shown)}
     if shown["all_weekdays"].notna().any():
         figures["all weekdays"] = shown["all_weekdays"].map(_figure)
     if summary["seasons"].nunique() > 1:
         figures["seasons"] = shown["seasons"].astype(str)
-    _print(console, labels | {"per season": shown["metric"].map(_METRIC_NAMES)}, figures)
-    if len(summary) > len(shown):
-        console.print(f"{len(summary) - len(shown)} more rows are in summary.csv.")
+    metric = {"per season": shown["metric"].map(_METRIC_NAMES)}
+    _print_cases(console, summary, metric, figures, file="summary.csv")
     seasons = summary["season_list"].unique()
     over = f"seasons {seasons[0]}" if len(seasons) == 1 else "the seasons named in summary.csv"
     if summary["seasons"].max() == 1:
@@ -87,6 +93,45 @@ def _show_summary(console: Console, summary: pd.DataFrame) -> None:
             "all weekdays: also over the seven ways that weekdays can fall on the weather."
         )
     console.print()
+
+
+def _show_capacity(console: Console, table: pd.DataFrame) -> None:
+    """Capacity to secure, and each series' equivalent firm capacity on the first metric."""
+    efc = table[table["quantity"] == "efc"].drop_duplicates([*_CASE, "series"])
+    table = table[(table["quantity"] == "capacity_to_secure") | table.index.isin(efc.index)]
+    names = [
+        f"EFC of {row.series}" if row.quantity == "efc" else f"to add for {row.standard:g}"
+        for row in table.itertuples()
+    ]
+    labels = {"firm capacity": pd.Series(names), "on": table["metric"].map(_METRIC_NAMES)}
+    figures = {"MW": table["value_mw"].map(_figure) + _interval(table)}
+    _print_cases(console, table, labels, figures, file="capacity.csv")
+
+
+def _show_simulated(console: Console, table: pd.DataFrame) -> None:
+    table = table[table["metric"].isin(_SIMULATED_NAMES)]
+    figures = {"value": table["value"].map(_figure), "±": table["standard_error"].map(_figure)}
+    labels = {"per season": table["metric"].map(_SIMULATED_NAMES)}
+    _print_cases(console, table, labels, figures, file="sequential.csv")
+
+
+def _print_cases(
+    console: Console,
+    table: pd.DataFrame,
+    labels: Mapping[str, pd.Series],
+    figures: Mapping[str, pd.Series],
+    *,
+    file: str,
+) -> None:
+    """The first rows of a table, with each case named once."""
+    shown = table.head(_MOST_ROWS)
+    cases = {name: shown[name].mask(shown.duplicated(_CASE), "") for name in _varying(table)}
+    labels, figures = (
+        {k: x.head(_MOST_ROWS) for k, x in each.items()} for each in (labels, figures)
+    )
+    _print(console, {**cases, **labels}, figures)
+    if len(table) > len(shown):
+        console.print(f"{len(table) - len(shown)} more rows are in {file}.")
 
 
 def _titled_console(results: Results) -> Console:

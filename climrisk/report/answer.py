@@ -71,7 +71,7 @@ def _other_scenarios(reading: Reading, rows: pd.DataFrame) -> list[str]:
             f"“{level.idxmin()}” and {_relative(level.max())} in “{level.idxmax()}”."
         ]
     risk = rows["hindcast"]
-    if len(rows) == 1:
+    if figure(risk.min()) == figure(risk.max()):
         return []
     before = ", before storage," if reading.storing else ""
     return [

@@ -74,7 +74,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, object]]) -> None:
         entries = [entries[i] for i in np.linspace(0, len(entries) - 1, len(COLOURS), dtype=int)]
     labels = [plain(label) for _, label in entries]
     widths = [max(map(len, label.split("\n"))) + 6 for label in labels]
-    ax.legend(
+    drawn = ax.legend(
         [artist for artist, _ in entries],
         labels,
         title=title,
@@ -89,6 +89,9 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, object]]) -> None:
         columnspacing=1.2,
         handletextpad=0.5,
     )
+    # The colour of one dot out of a cloud is too faint to tell.
+    for sample in drawn.get_lines():
+        sample.set(alpha=1, markersize=8 if sample.get_marker() == "." else sample.get_markersize())
 
 
 def name_rows(ax: Axes, labels: Sequence[object]) -> np.ndarray:

@@ -86,6 +86,8 @@ def by_season(reading: Reading) -> Section:
             " Demand is low at weekends, so it matters on which day of the week a spell of bad "
             "weather falls, and that is chance. Each dot is that season with the weekdays moved."
         )
+    if reading.storing:
+        text += " Storage is left out."
     if cube.sizes["scenario"] > _MOST_SCENARIOS:
         text += f" The first {_MOST_SCENARIOS} scenarios are shown, and seasons.csv has them all."
     figures = []

@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 
 import climrisk
 from climrisk import risk
+from climrisk.cli.tables import show_results
 from climrisk.errors import ClimriskError, ClimriskWarning
 from climrisk.study.climates import INDEX_STAGES
 from climrisk.study.inputs import open_study
@@ -81,6 +82,14 @@ def test_the_recipe_shows_what_longer_batteries_add(shipped):
     assert efc[0] == 0 < efc[1] < efc[2] < efc[3] <= 3000
     assert eeu["without_storage"].nunique() == 1
     assert abs(eeu.value - eeu.without_storage).iloc[0] < 3 * eeu.standard_error.iloc[0]
+
+
+def test_the_terminal_keeps_figures_with_storage_apart_from_those_without(shipped, capsys):
+    show_results(shipped)
+    exact, simulated = capsys.readouterr().out.split("Simulated, with storage")
+    assert "WITHOUT storage" in exact
+    assert "to add for 3" in exact
+    assert f"{shipped.table('sequential').value.iloc[1]:#.4g}" in simulated
 
 
 @pytest.mark.parametrize("name", ["capacity", "sequential"])
