@@ -66,6 +66,7 @@ def test_a_new_study_starts_from_its_indices_and_model(format_1, tmp_path):
         "model": {"fitted": str(format_1 / "out" / "models.zarr")},
     }
     again = climrisk.run(recipe, tmp_path / "out")
+    assert "Demand model" in climrisk.report.render_report(again)
     before = earlier["cube"]["lole_hours"].sel(scenario="base", climate="observed")
     np.testing.assert_allclose(
         again["cube"]["lole_hours"].squeeze(),

@@ -60,6 +60,7 @@ def describe_case(case: xr.DataArray, store: xr.Dataset) -> str:
         f"{case[dim].item()} residuals" if dim == "residual" else f"{dim} “{case[dim].item()}”"
         for dim in (*CASE_DIMS, "region", "model")
         if dim in case.coords and dim not in case.dims and store.sizes.get(dim, 1) > 1
+        if (dim, case[dim].item()) != ("member", "none")
     ]
     return ", ".join(words)
 

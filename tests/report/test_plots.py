@@ -75,3 +75,11 @@ def test_a_map_is_unbroken_across_the_antimeridian(ax):
     report.plot_weights(indices, ax)
     assert ax.dataLim.width == 2
     assert ax.collections[-1].get_array().tolist() == [25, 75]
+
+
+def test_each_climate_has_a_line_whichever_members_it_has(ax):
+    days = np.arange("2001-01-01", "2001-01-03", dtype="M8[D]").astype("M8[ns]")
+    labels = {"climate": ["observed", "future"], "member": ["none", "a", "b"], "date": days}
+    values = np.array([[1, np.nan, np.nan], [np.nan, 2, 4]])[..., None] + [0, 10]
+    report.plot_index(xr.Dataset({"temperature": (list(labels), values)}, labels), ax)
+    assert [line.get_ydata().tolist() for line in ax.lines] == [[1, 11], [3, 13]]

@@ -50,8 +50,13 @@ def plot_weights(indices: xr.Dataset, ax: Axes | None = None, *, of: str = "popu
 
 
 def plot_index(indices: xr.Dataset, ax: Axes | None = None, *, name: str = "temperature") -> Axes:
-    """One index by day, or by month if it is long, with a line for each region or climate."""
+    """One index by day, or by month if it is long, with a line for each region or climate.
+
+    A climate's members are averaged.
+    """
     series, ax = variable(indices, name), canvas.axes(ax)
+    if "member" in series.dims:
+        series = series.mean("member", keep_attrs=True)
     time = next(str(dim) for dim in series.dims if dim in ("time", "date", "month"))
     across = next((dim for dim in ("region", "climate") if series.sizes.get(dim, 1) > 1), "")
     lines = list(each_along(first_case(series, keep=[time, across]), across))
@@ -65,7 +70,9 @@ def plot_index(indices: xr.Dataset, ax: Axes | None = None, *, name: str = "temp
         canvas.legend(ax, entries)
     canvas.label_dates(ax)
     mean = "Monthly mean" if step == "MS" else "Daily mean"
-    ax.set_ylabel(canvas.plain(labelled(f"{mean} {name.replace('_', ' ')}", series), width=40))
+    label = labelled(f"{mean} {name.replace('_', ' ')}", series)
+    is_share = series.attrs.get("units") == "1" and float(series.max()) <= 1
+    ax.set_ylabel(canvas.plain(label + " (fraction)" * is_share, width=40))
     return ax
 
 

@@ -24,8 +24,10 @@ def section(reading: Reading) -> Section:
         plots = {
             "Residuals that are normal lie on the line.": fit.plot_normal_quantiles,
             "How long an error persists.": fit.plot_autocorrelation,
-            "Days that stand high pull the fit most.": fit.plot_influence,
         }
+        # A model taken from an earlier run was not fitted to these days.
+        if "cooks_distance" in diagnostics:
+            plots["Days that stand high pull the fit most."] = fit.plot_influence
         figures += [Figure(caption, partial(plot, diagnostics)) for caption, plot in plots.items()]
     terms = like(model, first_case(model["coefficient"], keep=["term"]))
     columns = {

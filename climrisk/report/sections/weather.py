@@ -45,8 +45,9 @@ def section(reading: Reading) -> Section:
     for name in _series(indices)[: 1 if "cube" in reading else None]:
         series = indices[name]
         across = next((dim for dim in ("region", "climate") if series.sizes.get(dim, 1) > 1), "")
-        which = describe_case(first_case(series, keep=[across]), indices)
-        caption = captioned(f"{series.attrs.get('long_name', name)}.", which)
+        which = describe_case(first_case(series, keep=[across, "member"]), indices)
+        over = ", as the mean over each climate's members" * (series.sizes.get("member", 1) > 1)
+        caption = captioned(f"{series.attrs.get('long_name', name)}{over}.", which)
         figures.append(
             Figure(caption[0].upper() + caption[1:], partial(plot_index, indices, name=name))
         )
