@@ -13,6 +13,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 
+# A peer at its best: riskmodels is up to three times slower when glibc hands its arrays back.
+KEEP_MEMORY = dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(10**9))
+
 
 @dataclass
 class Result:
@@ -33,6 +36,8 @@ def measure(module, function, *args, python=sys.executable, repeats=5):
         json.dumps([module, function, args, repeats], default=str),
     ]
     environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONWARNINGS": "ignore"}
+    if python != sys.executable:
+        environment |= KEEP_MEMORY
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, env=environment)
     if done.returncode:
         raise RuntimeError(f"{module}.{function} failed:\n{done.stderr}")

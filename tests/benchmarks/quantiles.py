@@ -64,13 +64,36 @@ def with_statsmodels():
     return work
 
 
+def least_losses():
+    """statsmodels stops short of the optimum, so the answers are checked against HiGHS too."""
+    from scipy.optimize import linprog
+
+    resamples, bounds = list(_resamples(_winters())), (QUANTILE - 1, QUANTILE)
+
+    def work():
+        return [
+            -linprog(-y, A_eq=x.T, b_eq=np.zeros(x.shape[1]), bounds=bounds).fun / len(y)
+            for x, y in resamples
+        ]
+
+    work.scale = REPLICATES / CHECKED
+    return work
+
+
 def compare_quantile_fits(folder, peers):
     ours = measure(__name__, "bootstrap", repeats=3)
     peer = measure(__name__, "with_statsmodels", repeats=1)
-    for (columns, demand), *fits in zip(
-        _resamples(_winters()), ours.answer, peer.answer, strict=True
+    exact = measure(__name__, "least_losses")
+    for (columns, demand), least, *fits in zip(
+        _resamples(_winters()), exact.answer, ours.answer, peer.answer, strict=True
     ):
         errors = demand - np.array(fits) @ columns.T
         our_loss, their_loss = (errors * (QUANTILE - (errors < 0))).mean(axis=1)
-        assert 0.999 * their_loss < our_loss <= their_loss * (1 + 1e-12)
-    row("1,000 bootstrap quantile fits, 3,180 × 77", ours, statsmodels_extrapolated=peer)
+        np.testing.assert_allclose(our_loss, least, rtol=1e-9)
+        assert our_loss <= their_loss * (1 + 1e-12)
+    row(
+        "1,000 bootstrap quantile fits, 3,180 × 77",
+        ours,
+        statsmodels_extrapolated=peer,
+        HiGHS_extrapolated=exact,
+    )
