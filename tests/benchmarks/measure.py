@@ -38,6 +38,8 @@ def measure(module, function, *args, python=sys.executable, repeats=5):
     environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONWARNINGS": "ignore"}
     if python != sys.executable:
         environment |= KEEP_MEMORY
+    # Data that was just generated would otherwise be written out while the first rival is timed.
+    os.sync()
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, env=environment)
     if done.returncode:
         raise RuntimeError(f"{module}.{function} failed:\n{done.stderr}")

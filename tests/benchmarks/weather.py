@@ -100,7 +100,7 @@ def compare_weather(folder, peers):
     era5_files.write_months(folder / "era5", "2018-01", 24)
     era5_files.write_weights(folder)
 
-    ours = measure(__name__, "climrisk_series", folder, "era5/*.nc")
+    ours = measure(__name__, "climrisk_series", folder, "era5/*.nc", repeats=9)
     peer = measure(__name__, "xarray_series", folder, repeats=3)
     floor = measure(__name__, "bare_inflation", folder)
     assert_agree(ours, peer)
@@ -108,7 +108,7 @@ def compare_weather(folder, peers):
 
     prepare_grid(folder / "era5", folder / "prepared")
     write_cutout(folder)
-    ours = measure(__name__, "climrisk_series", folder, "prepared/grid.zarr")
+    ours = measure(__name__, "climrisk_series", folder, "prepared/grid.zarr", repeats=9)
     peer = measure("tests.benchmarks.peers", "atlite_series", folder, python=peers)
     assert_agree(ours, peer)
     row("The same from a prepared store", ours, atlite=peer)
