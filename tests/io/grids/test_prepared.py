@@ -8,11 +8,13 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
+from zarr.codecs import BloscCodec, BytesCodec, TransposeCodec
 
 import climrisk
 from climrisk.cli.prepare import prepare
 from climrisk.io import open_grid
 from climrisk.io.grids import scan_grid
+from climrisk.io.grids.formats import blosc
 from climrisk.io.grids.formats.base import unpack
 from climrisk.study.preparation import prepare_grid
 from tests.io.grids.samples import assert_true_temperature, era5, hours, save_merra2, save_new
@@ -140,3 +142,43 @@ def test_what_the_grid_lacks_is_refused(tmp_path, options, message):
 )
 def test_real_files_open_alike(real_data, tmp_path, name):
     assert_opens_alike(prepare_grid(real_data / name, tmp_path), real_data / name)
+
+
+def stored_with_blosc(folder, values, **encoding):
+    encoding = {"a": {"compressors": [BloscCodec()], "chunks": (4, 4)} | encoding}
+    xr.Dataset({"a": (("y", "x"), values)}).to_zarr(folder, encoding=encoding, consolidated=False)
+    return xr.open_zarr(folder, consolidated=False, chunks=None, decode_cf=False).variables["a"]
+
+
+SPANS = st.lists(st.integers(0, 8), min_size=2, max_size=2, unique=True).map(sorted)
+
+
+@given(st.tuples(st.integers(1, 9), st.integers(1, 9)), SPANS, SPANS, st.sampled_from("fdh"))
+def test_raw_chunks_give_what_was_stored(tmp_path_factory, chunks, rows, columns, dtype):
+    folder, values = tmp_path_factory.mktemp("store"), np.arange(1, 65, dtype=dtype).reshape(8, 8)
+    variable, key = (
+        stored_with_blosc(folder, values, chunks=chunks),
+        (slice(*rows), slice(*columns)),
+    )
+    np.testing.assert_array_equal(blosc.read_chunks(folder / "a", variable, key), values[key])
+
+
+@pytest.mark.parametrize(
+    "encoding",
+    [
+        {"filters": [TransposeCodec(order=(1, 0))]},
+        {"serializer": BytesCodec(endian="big")},
+        {"shards": (8, 8)},
+        {"compressors": None},
+        {"chunk_key_encoding": {"name": "v2", "separator": "."}},
+    ],
+)
+def test_other_stores_are_left_to_zarr(tmp_path, encoding):
+    variable = stored_with_blosc(tmp_path, np.arange(64.0).reshape(8, 8), **encoding)
+    assert blosc.read_chunks(tmp_path / "a", variable, (slice(0, 8),) * 2) is None
+
+
+def test_a_chunk_that_is_cut_short_is_not_read_raw(tmp_path):
+    variable = stored_with_blosc(tmp_path, np.arange(64.0).reshape(8, 8))
+    (chunk := tmp_path / "a/c/1/1").write_bytes(chunk.read_bytes()[:-8])
+    assert blosc.read_chunks(tmp_path / "a", variable, (slice(0, 8),) * 2) is None

@@ -1,6 +1,7 @@
 """What every container offers, and CF unpacking."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -33,6 +34,23 @@ class Container(NamedTuple):
 
 def whole(variable: Variable) -> Key:
     return tuple(slice(0, size) for size in variable.shape)
+
+
+def chunks_under(key: Key, shape: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Key, Key]]:
+    """Each stored chunk's corner, the part wanted of it, and where that part goes."""
+    for overlaps in itertools.product(*map(_overlaps, key, shape)):
+        corner, inside, target = zip(*overlaps, strict=True)
+        yield corner, inside, target
+
+
+def _overlaps(wanted: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
+    for start in range(wanted.start - wanted.start % size, wanted.stop, size):
+        low, high = max(start, wanted.start), min(start + size, wanted.stop)
+        yield (
+            start,
+            slice(low - start, high - start),
+            slice(low - wanted.start, high - wanted.start),
+        )
 
 
 def text(attrs: Mapping[str, Any], name: str) -> str:

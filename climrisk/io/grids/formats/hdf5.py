@@ -6,7 +6,6 @@ fetched raw and inflated outside it by libdeflate; anything else takes h5py's pl
 """
 
 import contextlib
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -18,7 +17,7 @@ import numpy as np
 from h5py._objects import phil, with_phil
 
 from climrisk.io.grids import limits
-from climrisk.io.grids.formats.base import Container, Key, plain_attribute, text
+from climrisk.io.grids.formats.base import Container, Key, chunks_under, plain_attribute, text
 from climrisk.io.grids.sources import Source
 from climrisk.io.paths import is_url
 
@@ -163,8 +162,7 @@ def read_chunks(dataset: h5py.Dataset, key: Key) -> np.ndarray | None:
         return None
     values = np.empty([part.stop - part.start for part in key], dtype)
     value_bytes = values.view(np.uint8).reshape(*values.shape, dtype.itemsize)
-    for overlaps in itertools.product(*map(_overlaps, key, shape)):
-        corner, inside, target = zip(*overlaps, strict=True)
+    for corner, inside, target in chunks_under(key, shape):
         try:
             with phil:
                 skipped_filters, packed = dataset.id.read_direct_chunk(corner)
@@ -180,14 +178,3 @@ def read_chunks(dataset: h5py.Dataset, key: Key) -> np.ndarray | None:
         else:
             values[target] = np.frombuffer(data, dtype).reshape(shape)[inside]
     return values
-
-
-def _overlaps(wanted: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
-    """Along one axis: each chunk's start, the part wanted of it, and where that part goes."""
-    for start in range(wanted.start - wanted.start % size, wanted.stop, size):
-        low, high = max(start, wanted.start), min(start + size, wanted.stop)
-        yield (
-            start,
-            slice(low - start, high - start),
-            slice(low - wanted.start, high - wanted.start),
-        )

@@ -3,6 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,18 @@ _NETCDF_LOCK = threading.Lock()
 
 
 class _Variable:
-    def __init__(self, variable: xr.Variable) -> None:
-        self._variable = variable
+    def __init__(self, variable: xr.Variable, folder: Path | None) -> None:
+        self._variable, self._folder = variable, folder
         self.dims = tuple(map(_without_grid_name, variable.dims))
         self.shape, self.attrs = variable.shape, variable.attrs
         self.zarr_chunks = variable.encoding.get("chunks")
 
     def read(self, key: Key) -> np.ndarray:
+        if self._folder:
+            from climrisk.io.grids.formats.blosc import read_chunks
+
+            if (values := read_chunks(self._folder, self._variable, key)) is not None:
+                return values
         return np.require(self._variable[key].values, requirements="W")
 
 
@@ -35,7 +41,11 @@ def _without_grid_name(name: object) -> str:
 @contextlib.contextmanager
 def open_container(source: Source) -> Iterator[Container]:
     with _open_zarr(source) if source.format == "Zarr" else _open_netcdf(source) as dataset:
-        variables = {name: _Variable(each) for name, each in dataset.variables.items()}
+        is_local_store = source.format == "Zarr" and not is_url(source.path)
+        variables = {
+            name: _Variable(each, Path(source.path, str(name)) if is_local_store else None)
+            for name, each in dataset.variables.items()
+        }
         yield Container({_without_grid_name(k): v for k, v in variables.items()}, dataset.attrs)
 
 
