@@ -174,7 +174,7 @@ def read_chunks(dataset: h5py.Dataset, key: Key) -> np.ndarray | None:
         if _SHUFFLE in filters:
             # A plane for each byte of the values: crop first, and interleave only what is wanted.
             for byte, plane in enumerate(np.frombuffer(data, np.uint8).reshape(-1, *shape)):
-                value_bytes[*target, byte] = plane[inside]
+                value_bytes[target][..., byte] = plane[inside]
         else:
             values[target] = np.frombuffer(data, dtype).reshape(shape)[inside]
     return values
