@@ -33,7 +33,7 @@ def format_1(tmp_path_factory):
     return folder
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_a_format_1_result_opens_whole(format_1):
     results = climrisk.open_results(format_1 / "out")
     contents = json.loads((format_1 / "contents.json").read_text())

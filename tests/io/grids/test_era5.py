@@ -193,7 +193,7 @@ def test_a_single_point(tmp_path):
     assert_true_temperature(grid, DAY)
 
 
-@pytest.mark.filterwarnings("error", "ignore:Consolidated metadata")
+@pytest.mark.filterwarnings("error", "ignore:Consolidated metadata", "ignore::ResourceWarning")
 @pytest.mark.parametrize(("version", "consolidated"), [(2, True), (2, False), (3, False)])
 def test_an_arco_store_is_clipped_to_its_data(tmp_path, version, consolidated):
     time = hours("2020-01-30", 96)

@@ -27,6 +27,8 @@ def run(tmp_path, record):
     def run(record=record, **changes):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            # The S3 tests leave network sessions, which may be collected at any moment.
+            warnings.simplefilter("ignore", ResourceWarning)
             results = climrisk.run(
                 write_study(tmp_path, record, **changes), tmp_path / f"out{next(numbers)}"
             )
