@@ -53,4 +53,5 @@ def compare_simulation(folder, peers):
     row(f"Sequential simulation, {YEARS:,} years of RTS-79", ours, assetra_extrapolated=peer)
     growth = (many.peak_mb - ours.peak_mb) * 2**20 / (MANY_YEARS - YEARS)
     row(f"The same, {MANY_YEARS:,} years: {growth:.0f} bytes more for each", many)
+    assert peer.seconds > 20 * ours.seconds
     assert growth < COPIES_OF_TOTALS * 8 * len(TOTALS)

@@ -21,7 +21,7 @@ def test_it_ends_with_a_table_and_where_the_results_are(demo, demo_home):
         "warmer",
         "LOLE, days",
         "0.1000",
-        "recipe.yaml",
+        str(demo.relative_to(demo_home) / "recipe.yaml"),
     ):
         assert expected in (demo_home / "stdout").read_text()
     assert all(store.attrs["synthetic"] for store in climrisk.open_results(demo).values())
