@@ -43,8 +43,9 @@ def simulate_block(
     if is_whole.any():
         with np.errstate(divide="ignore"):
             mean_stay = 1 / abs(np.log1p(-chains.leaving))
-        spread, stores = (
-            cells[name][is_whole].astype(float, order="C") for name in ("spread", "stores")
+        whole_net, whole_days, spread, stores = (
+            np.ascontiguousarray(each[is_whole], dtype=float)
+            for each in (net, days, cells["spread"], cells["stores"])
         )
         simulate_season(
             cells["key"][0],
@@ -56,8 +57,8 @@ def simulate_block(
             bool(cells["spread"].any()),
             float(cells["autocorrelation"][0]),
             day_start,
-            np.ascontiguousarray(net[is_whole]),
-            np.ascontiguousarray(days[is_whole]),
+            whole_net,
+            whole_days,
             spread,
             stores,
             *found,

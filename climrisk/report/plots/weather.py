@@ -54,7 +54,7 @@ def plot_index(indices: xr.Dataset, ax: Axes | None = None, *, name: str = "temp
 
     A climate's members are averaged.
     """
-    series, ax = variable(indices, name), canvas.axes(ax)
+    series, ax = variable(indices, name).compute(), canvas.axes(ax)
     if "member" in series.dims:
         series = series.mean("member", keep_attrs=True)
     time = next(str(dim) for dim in series.dims if dim in ("time", "date", "month"))
