@@ -1,4 +1,4 @@
-"""All that a release promises. At each release: python -m tests.surface > tests/data/surface.txt
+"""All that a release promises: python -m tests.surface > tests/data/surface-VERSION.txt
 
 Each line is a name, with its default or `required` where it takes a value. A part of a name (a
 parameter, a flag or a key) follows it after a space.

@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import climrisk
+import climrisk.risk
 from climrisk.report.answer import answer
 from climrisk.report.reading import Reading
 from climrisk.report.sections import sections
@@ -19,8 +20,9 @@ from tests.surface import breaks, call, surface
 DATA = Path(__file__).parent / "data"
 
 
-def test_nothing_released_is_lost_or_has_another_default():
-    released = (DATA / "surface.txt").read_text(encoding="utf-8").splitlines()
+@pytest.mark.parametrize("release", ["0.1", "0.2"])
+def test_nothing_released_is_lost_or_has_another_default(release):
+    released = (DATA / f"surface-{release}.txt").read_text(encoding="utf-8").splitlines()
     assert list(breaks(released, surface())) == []
 
 
@@ -39,30 +41,43 @@ def test_a_break_is_told_from_an_addition(today, found):
     assert list(breaks(call("f", lambda a, b=1, *, c=2: 0), call("f", today))) == found
 
 
-@pytest.fixture(scope="module")
-def format_1(tmp_path_factory):
-    """The results of `tests.full_study` in format 1. Never write them again."""
-    folder = tmp_path_factory.mktemp("format-1")
-    with zipfile.ZipFile(DATA / "format-1.zip") as archive:
+def unpacked(tmp_path_factory, number):
+    """Results of `tests.full_study`, as the release of that format wrote them. Never remake them."""
+    folder = tmp_path_factory.mktemp(f"format-{number}")
+    with zipfile.ZipFile(DATA / f"format-{number}.zip") as archive:
         archive.extractall(folder)
     return folder
 
 
+@pytest.fixture(scope="module")
+def format_1(tmp_path_factory):
+    return unpacked(tmp_path_factory, 1)
+
+
+@pytest.fixture(scope="module")
+def format_2(tmp_path_factory):
+    return unpacked(tmp_path_factory, 2)
+
+
 @pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
-def test_a_format_1_result_opens_whole(format_1):
-    results = climrisk.open_results(format_1 / "out")
-    contents = json.loads((format_1 / "contents.json").read_text())
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_released_result_opens_whole(request, number):
+    folder = request.getfixturevalue(f"format_{number}")
+    results = climrisk.open_results(folder / "out")
+    contents = json.loads((folder / "contents.json").read_text())
     assert sorted(results) == sorted(contents["stores"])
     for name, sums in contents["stores"].items():
         store = results[name].load()
-        assert store.attrs["climrisk_format"] == 1
+        assert store.attrs["climrisk_format"] == number
         assert {key: float(store[key].sum()) for key in sums} == pytest.approx(sums, rel=1e-12)
     assert {name: len(results.table(name)) for name in results.tables} == contents["tables"]
 
 
-def test_it_opens_without_climrisk(format_1):
-    cube = xr.open_zarr(format_1 / "out" / "cube.zarr")
-    listed = intake.open_catalog(str(format_1 / "out" / "catalog.yaml"))["cube"].read()
+@pytest.mark.parametrize("number", [1, 2])
+def test_it_opens_without_climrisk(request, number):
+    folder = request.getfixturevalue(f"format_{number}")
+    cube = xr.open_zarr(folder / "out" / "cube.zarr")
+    listed = intake.open_catalog(str(folder / "out" / "catalog.yaml"))["cube"].read()
     xr.testing.assert_equal(cube, listed)
 
 
@@ -70,6 +85,16 @@ def test_its_report_can_be_drawn_again(format_1):
     reading = Reading(climrisk.open_results(format_1 / "out"))
     assert "hours a season" in answer(reading)[0]
     assert len(sections(reading)) >= 15
+
+
+def test_a_result_with_areas_can_be_summarised_and_reported_again(format_2):
+    results = climrisk.open_results(format_2 / "out")
+    summary = climrisk.risk.summarise(results["cube"].load())
+    figures = ["hindcast", "standard_error", "low", "high"]
+    np.testing.assert_allclose(summary[figures], results.summary[figures], rtol=1e-8)
+    reading = Reading(results)
+    assert "North" in answer(reading)[0]
+    assert len(sections(reading)) >= 10
 
 
 def test_a_new_study_starts_from_its_indices_and_model(format_1, tmp_path):
