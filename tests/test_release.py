@@ -42,7 +42,7 @@ def test_a_break_is_told_from_an_addition(today, found):
 
 
 def unpacked(tmp_path_factory, number):
-    """Results of `tests.full_study`, as the release of that format wrote them. Never remake them."""
+    """Results of `tests.full_study`, as their release wrote them. Never write them again."""
     folder = tmp_path_factory.mktemp(f"format-{number}")
     with zipfile.ZipFile(DATA / f"format-{number}.zip") as archive:
         archive.extractall(folder)
