@@ -61,6 +61,16 @@ def convert(values: Values, units: str, to: str, *, difference: bool = False) ->
     return converted * factor if factor != 1 else converted
 
 
+def reconvert(values: Values, units: str, to: str, *, difference: bool = False) -> Values:
+    """Convert between any two known units of one kind. Others are left as they are."""
+    inside = [x for x in _FACTORS if is_convertible(units, x) and is_convertible(to, x)]
+    if not inside:
+        return values
+    zero, one = (convert(float(x), to, inside[0], difference=difference) for x in (0, 1))
+    converted: Any = convert(values, units, inside[0], difference=difference)
+    return converted if (zero, one) == (0, 1) else (converted - zero) / (one - zero)
+
+
 def _plain(units: str) -> str:
     folded = units.casefold().replace("°", "deg").replace("º", "deg").replace("²", "2")
     return re.sub(r"[\s_*^.]", "", folded)

@@ -131,7 +131,7 @@ def return_periods(
     if "season" not in maxima.dims:
         raise ClimriskError("Return periods need a maximum for each 'season': see worst_spells.")
     count, units = maxima.count("season"), units_of(maxima)
-    _check_record(count if in_memory(count) else xr.DataArray(maxima.sizes["season"]), wanted)
+    _check_periods(count if in_memory(count) else xr.DataArray(maxima.sizes["season"]), wanted)
     outputs: dict[str, list] = {name: [] for name in ("location", "scale", "shape")}
     descriptions = {
         "location": (units, "location of the extreme-value distribution"),
@@ -162,12 +162,17 @@ def _worst(values: np.ndarray, *, codes: np.ndarray, lengths: np.ndarray) -> tup
     return np.array(worst), np.array([days.count() for days in seasons])
 
 
-def _check_record(count: xr.DataArray, periods: np.ndarray) -> None:
+def check_record(count: xr.DataArray) -> None:
+    """Refuse if no case has enough complete seasons."""
     if (most := int(count.max())) < FEWEST_SEASONS:
         raise ClimriskError(
             f"Return periods need at least {FEWEST_SEASONS} complete seasons, and there are "
             f"{most}. Give a longer record."
         )
+
+
+def _check_periods(count: xr.DataArray, periods: np.ndarray) -> None:
+    check_record(count)
     if ((count > 0) & (count < FEWEST_SEASONS)).any():
         warn(f"Some cases have under {FEWEST_SEASONS} complete seasons, and so no return periods.")
     fewest = int(count.where(count >= FEWEST_SEASONS).min())

@@ -1,9 +1,10 @@
 """Least squares and quantile regression, and the rows and columns that a fit stands on."""
 
 import functools
+import json
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,8 @@ class Sample:
     observed: xr.DataArray
     used: xr.DataArray
     dim: str
+    variable_units: Mapping[str, str] = field(default_factory=dict)
+    """Of the formula's variables that state any."""
 
     @property
     def units(self) -> str:
@@ -93,7 +96,10 @@ class Sample:
     def as_model(self, results: xr.Dataset, *, method: str) -> xr.Dataset:
         """The results, with what `predict` needs."""
         attrs = {"formula": self.design.formula.text, "response": str(self.observed.name)}
-        model = results.assign_coords(term=self.design.term)
+        term = self.design.term
+        if self.variable_units:
+            term.attrs["variable_units"] = json.dumps(self.variable_units, sort_keys=True)
+        model = results.assign_coords(term=term)
         return model.assign_attrs(attrs, method=method, sample_dimension=self.dim)
 
 
@@ -308,7 +314,9 @@ def prepare_sample(
     levels = {name: _levels(values[name], known) for name in parsed.categories}
     design = Design(parsed, levels)
     matrix = design_matrix(design, values, observed[dim])
-    return Sample(design, matrix, observed.rename(response), used, dim)
+    stated = {name: variable(data, name, needed_by="The fit").attrs for name in parsed.variables}
+    units = {name: str(attrs["units"]) for name, attrs in stated.items() if "units" in attrs}
+    return Sample(design, matrix, observed.rename(response), used, dim, units)
 
 
 def sample_of(model: xr.Dataset, data: xr.Dataset) -> Sample:

@@ -99,8 +99,9 @@ class Reading:
 
     @functools.cached_property
     def metric(self) -> str:
-        """The LOLE that the page speaks of: the one calibrated, else hours if there are any."""
-        is_hourly = (self.summary["metric"] == "lole_hours").any()
+        """The LOLE that the page speaks of: the one calibrated, else hours if all have them."""
+        scenarios = self.summary.groupby("metric")["scenario"].nunique()
+        is_hourly = scenarios.get("lole_hours") == scenarios["lole_days"]
         is_by_day = "lole_days" in self.target and "lole_hours" not in self.target
         return "lole_hours" if is_hourly and not is_by_day else "lole_days"
 

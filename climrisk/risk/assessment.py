@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from climrisk.errors import ClimriskError, suggest
+from climrisk.errors import ClimriskError, listing, suggest
 from climrisk.risk.blocks import take
 from climrisk.risk.cube import (
     CASE_DIMS,
@@ -44,6 +44,7 @@ def assess(system: System, *, normalised: bool = False) -> xr.Dataset:
         `member`, `residual`, `season`, `weather_shift` and `weekday_shift`; and `level_mw`. With
         areas they are on `area` too, and `system_*` are of all together. From the simulation, each
         has a `*_standard_error`. A season that lacks demand, or weather under any shift, is NaN.
+        So are the hours of a scenario with a daily series, and a level that no one number gives.
 
     Examples
     --------
@@ -60,7 +61,7 @@ def assess(system: System, *, normalised: bool = False) -> xr.Dataset:
             cube[name + ERROR] = on_cube_dims(found[name + ERROR], system.labels).assign_attrs(
                 attrs
             )
-    level = system.by_area(lambda area: area.level_mw)
+    level = system.by_area(lambda area: area.level_mw.where(area.has_one_level))
     cube["level_mw"] = on_cube_dims(level, system.labels, ["scenario", "residual"]).assign_attrs(
         units="MW", long_name="underlying demand above that of the latest complete season"
     )
@@ -69,7 +70,7 @@ def assess(system: System, *, normalised: bool = False) -> xr.Dataset:
 
 
 def metrics_of(system: System, *, normalised: bool = False) -> list[str]:
-    if normalised:
+    if normalised and not system.is_hourly:
         check_metric(system, NORMALISED)
     names = [*system.metrics, *[NORMALISED] * normalised]
     return names + [SYSTEM + name for name in names if system.has_areas]
@@ -79,11 +80,15 @@ def check_metric(system: System, metric: str) -> None:
     known = [*TOTALS, NORMALISED]
     if metric not in known:
         raise ClimriskError(f"'{metric}' is not a metric. {suggest(metric, known)}")
-    if metric != "lole_days" and not system.is_hourly:
-        raise ClimriskError(
-            f"Risk cannot be measured as '{metric}' without hourly demand and hourly capacity "
-            "factors. Use 'lole_days' instead."
-        )
+    if metric == "lole_days" or system.has_all_hours:
+        return
+    whose = ""
+    if (lacks_hours := system.lacks_hours) is not None:
+        whose = f", which scenario {listing(lacks_hours['scenario'][lacks_hours].values)} lacks"
+    raise ClimriskError(
+        f"Risk cannot be measured as '{metric}' without hourly demand and hourly capacity "
+        f"factors{whose}. Use 'lole_days' instead."
+    )
 
 
 def evaluate(system: System, names: Sequence[str], *, by_day: bool = False) -> xr.Dataset:
@@ -95,6 +100,11 @@ def evaluate(system: System, names: Sequence[str], *, by_day: bool = False) -> x
         energy = energy.sum("area") if name.startswith(SYSTEM) else energy
         for key in [str(key) for key in found if str(key).startswith(in_mwh[name])]:
             found[key.replace("eeu_mwh", NORMALISED)] = 1e6 * found[key] / energy.where(energy > 0)
+    if (lacks_hours := system.lacks_hours) is not None:
+        found = found.where(~lacks_hours)
+        if of_days := [name for name in names if name.endswith("lole_days")]:
+            at_peaks = evaluate(system.at_daily_peaks(), of_days, by_day=by_day)
+            found.update(at_peaks.where(lacks_hours, found[of_days]))
     return found.where(system.covered)
 
 
@@ -181,7 +191,7 @@ def risk_contributions(system: System) -> xr.Dataset:
         found[f"{name}_season_share"] = share.sum("day", skipna=False).assign_attrs(
             units="1", long_name=f"season's share of all {name}"
         )
-    demand, renewables = at_zero_shift(system.by_area(_at_worst_period)).transpose("part", ...)
+    demand, renewables = _at_worst_periods(system)
     for name, values, meaning in (
         ("demand_mw", demand, "demand"),
         ("renewables_mw", renewables, "renewable output"),
@@ -218,7 +228,7 @@ def daily_net_demand(system: System) -> xr.DataArray:
     2850.0
     """
     system = system.unshifted().change(lambda _, area: replace(area, firm_mw=xr.DataArray(0.0)))
-    demand, renewables = at_zero_shift(system.by_area(_at_worst_period)).transpose("part", ...)
+    demand, renewables = _at_worst_periods(system)
     net = _along_dates((demand - renewables).where(system.covered), system)
     season = _along_dates(system.axes["season"].broadcast_like(system.axes["date"]), system)
     net = on_cube_dims(net, system.labels, CASE_DIMS).assign_coords(season=season.variable)
@@ -227,8 +237,15 @@ def daily_net_demand(system: System) -> xr.DataArray:
     )
 
 
+def _at_worst_periods(system: System) -> xr.DataArray:
+    """On (part, area, day) at zero shift: demand less firm capacity, and renewable output."""
+    parts = system.by_area(_at_worst_period)
+    if (lacks_hours := system.lacks_hours) is not None:
+        parts = parts.where(~lacks_hours, system.at_daily_peaks().by_area(_at_worst_period))
+    return at_zero_shift(parts).transpose("part", ...)
+
+
 def _at_worst_period(area: Area) -> xr.DataArray:
-    """On (part, day): demand less firm capacity, and renewable output."""
     periods = area.peaks or area.periods
     period = xr.DataArray(np.arange(periods.size), dims="period")
     renewables = periods.renewables_mw.at(period)

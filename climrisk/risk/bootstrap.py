@@ -3,26 +3,31 @@
 from collections.abc import Callable, Mapping
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from climrisk.errors import ClimriskError
 from climrisk.models import predict
-from climrisk.models.bootstrap import bootstrap_fit, random_stream
-from climrisk.risk.assessment import assess
-from climrisk.risk.blocks import take_along_last_axis
+from climrisk.models.bootstrap import bootstrap_fit
+from climrisk.risk.assessment import assess, metrics_of
 from climrisk.risk.cube import (
+    BOUND,
+    CASE_DIMS,
     METRICS,
+    SHIFTS,
+    SYSTEM,
     Labelled,
     Method,
     at_zero_shift,
     checked_method,
     labelled,
     metrics_in,
+    on_cube_dims,
 )
 from climrisk.risk.engines import engine_of
+from climrisk.risk.season_draws import resample_seasons, season_draws
 from climrisk.risk.system.parts import System
+from climrisk.risk.upper_bound import bounding_draws
 
 
 def refit_demand_model(
@@ -62,6 +67,7 @@ def refit_demand_model(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from climrisk.calendar import Calendar
     >>> from climrisk.models import fit_least_squares
     >>> days = Calendar().days([2021])
@@ -96,7 +102,10 @@ def bootstrap_risk(
     interval: Method = "studentized",
     wind_jackknife: System | None = None,
 ) -> xr.Dataset:
-    """The cube in each replicate of a bootstrap, lazily. This computes which seasons are complete.
+    """The cube in each replicate of a bootstrap, lazily.
+
+    This computes which seasons are complete. For a studentized interval over seasons it also
+    computes their risk at zero shift with less firm capacity, where the upper end may be lower.
 
     Parameters
     ----------
@@ -123,7 +132,8 @@ def bootstrap_risk(
     Dataset
         Each metric as `*_bootstrap`, on the cube's dimensions with `source` and `replicate`.
         Where there are several sources, the last is "all": every one together. A jackknife adds
-        `*_jackknife`, at zero shift and along `deleted`.
+        `*_jackknife`, at zero shift and along `deleted`. A studentized interval over seasons adds
+        `*_upper_draws`, whose 95th percentile is its upper end.
 
     Examples
     --------
@@ -141,6 +151,15 @@ def bootstrap_risk(
 
     stacked = by_source(metrics, system, refitted, seasons=seasons)
     found = _named(stacked, "bootstrap", interval=checked_method(interval))
+    if seasons and interval == "studentized" and all(0 in system.indexes[x] for x in SHIFTS):
+        names = [x for x in metrics_of(system, normalised=normalised) if not x.startswith(SYSTEM)]
+        upper = bounding_draws(system.with_engine(engine_of(system)), names, draws)
+        for name in names:
+            long_name = f"{METRICS[name]['long_name']}: draws for the upper end of its interval"
+            values = on_cube_dims(upper[name], system.labels, CASE_DIMS).drop_attrs(deep=False)
+            found[name + BOUND] = values.drop_vars("replicate").assign_attrs(
+                METRICS[name], long_name=long_name
+            )
     if wind_jackknife is not None:
         if "wind_fit" not in refitted or "replicate" not in wind_jackknife:
             raise ClimriskError(
@@ -186,58 +205,3 @@ def by_source(
     stacked = stacked.transpose(..., "source", "replicate")
     stacked["replicate"].attrs = {"units": "1", "long_name": "bootstrap replicate"}
     return stacked
-
-
-def season_draws(system: System, *, replicates: int, seed: int) -> xr.DataArray:
-    """For each replicate and complete season, the position of the one drawn in its place."""
-    is_whole = system.covered.compute()
-    if is_whole.sum("season").max() < 2:
-        raise ClimriskError(
-            "The bootstrap source 'seasons' needs at least two complete seasons to draw from. "
-            "Drop it, or assess more seasons."
-        )
-    streams = (random_stream(seed, number, purpose="seasons") for number in range(replicates))
-    uniform = np.stack([stream.random(system.sizes["season"]) for stream in streams])
-    draws = xr.apply_ufunc(
-        _draw_whole_seasons,
-        is_whole,
-        kwargs={"uniform": uniform},
-        input_core_dims=[["season"]],
-        output_core_dims=[["replicate", "season"]],
-        vectorize=True,
-    )
-    return draws.assign_coords(replicate=np.arange(replicates))
-
-
-def season_counts(draws: xr.DataArray) -> xr.DataArray:
-    """How often each replicate draws each season."""
-    return xr.apply_ufunc(
-        lambda drawn: np.bincount(drawn, minlength=len(drawn)),
-        draws,
-        input_core_dims=[["season"]],
-        output_core_dims=[["season"]],
-        vectorize=True,
-    )
-
-
-def resample_seasons(values: Labelled, draws: xr.DataArray) -> Labelled:
-    """Each replicate's seasons replaced by those that it drew."""
-    values = values.unify_chunks()
-    if chunks := values.chunksizes:
-        values, draws = values.chunk(season=-1), draws.chunk(replicate=chunks.get("replicate", 100))
-    return xr.apply_ufunc(
-        take_along_last_axis,
-        values,
-        draws,
-        input_core_dims=[["season"], ["season"]],
-        output_core_dims=[["season"]],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
-
-
-def _draw_whole_seasons(is_whole: np.ndarray, *, uniform: np.ndarray) -> np.ndarray:
-    whole = np.flatnonzero(is_whole)
-    draws = np.broadcast_to(np.arange(len(is_whole)), uniform.shape).copy()
-    draws[:, whole] = whole[(uniform[:, : len(whole)] * len(whole)).astype(int)]
-    return draws

@@ -10,7 +10,14 @@ from climrisk.errors import ClimriskError, warn
 from climrisk.risk.cube import SHIFTS, at_zero_shift, labelled
 from climrisk.risk.engines import engine_of
 from climrisk.risk.engines.simulation import sampling_error
-from climrisk.risk.search import RESOLUTION_MW, Curve, bracket_crossing, crossing, halvings_a_call
+from climrisk.risk.search import (
+    RESOLUTION_MW,
+    Curve,
+    bracket_crossing,
+    crossing,
+    halvings_a_call,
+    peak_mw,
+)
 from climrisk.risk.standards import Standard, standards_by_area
 from climrisk.risk.system.parts import System
 
@@ -68,8 +75,10 @@ def calibrate(
     )
     base = system.with_engine(engine_of(system)).unshifted()
     base = (base.isel(climate=0) if "climate" in base else base).compute()
-    base = base.isel(season=_shared_seasons(base))
-    weights = base.covered.astype(float)
+    is_shared = _shared_seasons(base)
+    is_used = is_shared.any([dim for dim in is_shared.dims if dim != "season"])
+    base = base.isel(season=is_used.values)
+    weights = (base.covered & is_shared).astype(float)
     if connected and base.links:
         found = _together(base, targets, weights)
     else:
@@ -89,7 +98,7 @@ def calibrate(
         }
     for name, cases in found.items():
         area = base.areas[name]
-        peak = area.daily_peak_mw.where(base.axes["in_season"] & base.covered)
+        peak = area.daily_peak_mw.where(base.axes["in_season"] & (weights > 0))
         peak = at_zero_shift(peak + cases["level_mw"] - area.pivot_level_mw)
         cases["lowest_peak_mw"] = peak.min([dim for dim in peak.dims if dim not in cases.dims])
         rows = (
@@ -103,27 +112,26 @@ def calibrate(
     return system.with_levels({name: each["level_mw"] for name, each in found.items()})
 
 
-def _shared_seasons(base: System) -> np.ndarray:
+def _shared_seasons(base: System) -> xr.DataArray:
+    """Each scenario's, as another may read a series with gaps."""
     is_covered = base.covered
     if "member" in is_covered.dims:
         # A climate with fewer members than another leaves the spare ones empty.
         is_covered = is_covered | ~is_covered.any([d for d in is_covered.dims if d != "member"])
-    is_shared = is_covered.all([dim for dim in is_covered.dims if dim != "season"])
-    if not is_shared.any():
+    is_shared = is_covered.all(
+        [dim for dim in is_covered.dims if dim not in ("season", "scenario")]
+    )
+    if not is_shared.any("season").all():
         raise ClimriskError(
             "No season is complete for every kind of residual, so there is none to calibrate on. "
             "Fill the gaps in demand, or keep only stochastic residuals."
         )
-    return is_shared.values
+    return is_shared
 
 
 def _at_level(system: System, area: str, level_mw: xr.DataArray) -> System:
     cases = xr.zeros_like(system.areas[area].firm_mw).broadcast_like(system["residual"])
     return system.with_levels({area: level_mw + cases})
-
-
-def _peak(system: System, area: str) -> float:
-    return max(float(abs(system.areas[area].daily_peak_mw).max()), 1.0)
 
 
 def _alone(curve: Curve, target: float) -> xr.Dataset:
@@ -138,11 +146,10 @@ def _alone(curve: Curve, target: float) -> xr.Dataset:
             abs(below - target) > sampling_error(both.isel(trial=0, drop=True)), target
         )
     else:
-        scale = _peak(curve.system, curve.area)
         low, high = bracket_crossing(
             curve,
             target,
-            scale=scale,
+            scale=curve.peak_mw,
             tolerance=_TOLERANCE_MW,
             halvings=halvings_a_call(curve.system),
         )
@@ -154,7 +161,7 @@ def _alone(curve: Curve, target: float) -> xr.Dataset:
 def _together(base: System, targets: Targets, weights: xr.DataArray) -> dict[str, xr.Dataset]:
     """All levels move alike until the targets are met on average, and then by Newton's method."""
     area = labelled("area", targets)
-    peak = area.copy(data=[_peak(base, name) for name in targets])
+    peak = xr.concat(xr.broadcast(*(peak_mw(base, name, _OVER) for name in targets)), area)
     aim = area.copy(data=[float(level) for _, level in targets.values()])
     first = next(iter(targets))
 
@@ -193,7 +200,10 @@ def _together(base: System, targets: Targets, weights: xr.DataArray) -> dict[str
         now = ratio.isel(trial=0, drop=True)
         found = xr.Dataset({"level_mw": levels, "ratio": now.where(abs(now - 1) > noise / 4, 1)})
         found["miss"] = abs(found["ratio"] - 1).max("area")
-        best = best.where(best["miss"] <= found["miss"], found) if best else found
+        if best:
+            # A case that is near enough stays so, however long the others take.
+            found = best.where(best["miss"] <= found["miss"].clip(min=_NEAR_ENOUGH), found)
+        best = found
         if not (best["miss"] > _NEAR_ENOUGH).any():
             break
         step = xr.apply_ufunc(

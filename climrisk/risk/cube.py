@@ -20,6 +20,7 @@ SYSTEM = "system_"
 """Starts the name of a metric of all areas together."""
 
 ERROR = "_standard_error"
+BOUND = "_upper_draws"
 
 _OF_ONE_AREA = {
     "lole_days": ("d", "days/season", "expected days with a shortfall"),
@@ -117,7 +118,10 @@ def interval(cube: xr.Dataset, name: str, *, method: Method | None = None) -> En
     if "seasons" in sources:
         resampled = own[f"{name}_bootstrap"].sel(source="seasons", drop=True)
         drawn = studentized_mean(own[name].where(is_complete), resampled.where(is_complete))
-    return with_fits(drawn, means, name)
+    low, high = with_fits(drawn, means, name)
+    if "seasons" in sources and name + BOUND in cube:
+        _, high = with_fits(cube[name + BOUND].compute(), means, name)
+    return low, high
 
 
 def with_replicates(cube: xr.Dataset, name: str) -> xr.Dataset:

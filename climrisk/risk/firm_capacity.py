@@ -8,17 +8,12 @@ import xarray as xr
 
 from climrisk.errors import ClimriskError
 from climrisk.risk.assessment import evaluate
-from climrisk.risk.bootstrap import (
-    bootstrap_risk,
-    by_source,
-    resample_seasons,
-    season_counts,
-    season_draws,
-)
+from climrisk.risk.bootstrap import bootstrap_risk, by_source
 from climrisk.risk.cube import (
     CASE_DIMS,
     CUBE_DIMS,
     ERROR,
+    Ends,
     Method,
     at_zero_shift,
     checked_method,
@@ -26,7 +21,6 @@ from climrisk.risk.cube import (
     mean_of_seasons,
     on_cube_dims,
     percentiles,
-    studentized_mean,
     with_fits,
     with_replicates,
 )
@@ -36,11 +30,14 @@ from climrisk.risk.search import (
     Curve,
     bracket_crossing,
     crossing,
+    peak_mw,
     reweighted_crossing,
     solve,
 )
+from climrisk.risk.season_draws import season_counts, season_draws
 from climrisk.risk.standards import Standard, standards_by_area
 from climrisk.risk.system.parts import System
+from climrisk.risk.upper_bound import STEPS, first_crossing, grid_step, studentized_draws
 
 SECURE = "capacity_to_secure_mw"
 
@@ -79,7 +76,9 @@ def capacity_to_secure(
     >>> round(capacity_to_secure(ieee_rts(), lole_hours=3).values.item())
     147
     """
-    standards = checked_standards(system, lole_days, lole_hours, eeu_mwh, eeu_ppm)
+    standards = checked_standards(
+        system, lole_days=lole_days, lole_hours=lole_hours, eeu_mwh=eeu_mwh, eeu_ppm=eeu_ppm
+    )
     found = secure_areas(system, equal_weights(system, over), standards, ["season", *over])
     needed = on_cells(found[SECURE], system, without=over).assign_attrs(_described(standards))
     if SECURE + ERROR not in found:
@@ -130,7 +129,9 @@ def bootstrap_capacity_to_secure(
     >>> bootstrap_capacity_to_secure(system, {}, lole_hours=3, seasons=True, replicates=5).size
     5
     """
-    standards = checked_standards(system, lole_days, lole_hours, eeu_mwh, eeu_ppm)
+    standards = checked_standards(
+        system, lole_days=lole_days, lole_hours=lole_hours, eeu_mwh=eeu_mwh, eeu_ppm=eeu_ppm
+    )
     draws = season_draws(system, replicates=replicates, seed=seed) if seasons else None
     return bootstrap_secured(system, refitted, standards, draws, interval, wind_jackknife)
 
@@ -211,8 +212,15 @@ def _studentized_ends(
         )
         fits = at_zero_shift(with_replicates(fits, metric).drop_sel(source="all", errors="ignore"))
         fits = (fits.sel(area=area, drop=True) if system.has_areas else fits).compute()
-    peak = float(abs(system.areas[area].daily_peak_mw).max().compute())
-    load = plausible_loads(by_season, metric, standard, draws=draws, fits=fits, peak_mw=peak)
+    load = plausible_loads(
+        by_season,
+        metric,
+        standard,
+        draws=draws,
+        fits=fits,
+        peak_mw=at_zero_shift(peak_mw(system, area, ["season"])),
+        firm_mw=secured(system).areas[area].firm_mw,
+    )
     return (needed - load).to_dataset("end")
 
 
@@ -223,40 +231,43 @@ def plausible_loads(
     *,
     draws: xr.DataArray | None,
     fits: xr.Dataset | None,
-    peak_mw: float,
+    peak_mw: float | xr.DataArray,
+    firm_mw: float | xr.DataArray = 0.0,
 ) -> xr.DataArray:
     """On `end`, the added MW at which each end of the risk's interval meets the standard.
 
-    `by_season` gives the risk under a load, and `fits` has its replicates under none.
+    `by_season` gives the risk under a load, and `fits` has its replicates under none. With none,
+    the mean risk meets the standard, and the firm capacity is `firm_mw`.
     """
     unloaded = by_season(xr.DataArray(0.0))
-    is_complete, end = unloaded.notnull(), labelled("end", ["low", "high"])
+    is_complete = unloaded.notnull()
     if fits is not None:
         fits = fits.assign({metric: unloaded}).map(mean_of_seasons, args=[is_complete])
 
-    def bound(risk: xr.DataArray) -> xr.DataArray:
-        drawn = mean_of_seasons(risk, is_complete)
-        if draws is not None:
-            drawn = studentized_mean(risk, resample_seasons(risk, draws))
-        low, high = percentiles(drawn) if fits is None else with_fits(drawn, fits, metric)
-        return low.where(end == "low", high)
+    def ends(load: xr.DataArray) -> Ends:
+        risk = by_season(load)
+        drawn = (
+            mean_of_seasons(risk, is_complete) if draws is None else studentized_draws(risk, draws)
+        )
+        return percentiles(drawn) if fits is None else with_fits(drawn, fits, metric)
 
     # An end past a quarter to a half of peak demand is no bound, so the search is stopped there.
-    reach = 2.0 ** np.floor(np.log2(max(peak_mw, 1) / 2))
-    load, _ = bracket_crossing(
-        lambda load: bound(by_season(load)).where(load < reach, np.inf).where(load > -reach, 0),
+    step = grid_step(peak_mw)
+    reach = STEPS * step
+    most, _ = bracket_crossing(
+        lambda load: ends(load)[0].where(load < reach, np.inf).where(load > -reach, 0),
         standard * (1 + ROUNDING),
         scale=reach / 4,
         tolerance=reach / 2**11,
         halvings=3,
     )
-    is_bounded = (abs(load) < 0.99 * reach) & (bound(unloaded) < np.inf)
-    return load.where(is_bounded, xr.where(end == "low", np.inf, -np.inf))
+    most = most.where(abs(most) < 0.99 * reach, np.inf)
+    least = first_crossing(lambda load: ends(load)[1], standard, step, firm_mw % step)
+    return xr.concat(xr.broadcast(most, least), labelled("end", ["low", "high"]))
 
 
-def checked_standards(system: System, *levels: Standard) -> dict[str, tuple[str, float]]:
-    names = ("lole_days", "lole_hours", "eeu_mwh", "eeu_ppm")
-    standards = standards_by_area(system, **dict(zip(names, levels, strict=True)))
+def checked_standards(system: System, **levels: Standard) -> dict[str, tuple[str, float]]:
+    standards = standards_by_area(system, **levels)
     days = int(system.axes["in_season"].sum("day").min())
     for metric, standard in standards.values():
         most = {"lole_days": days, "lole_hours": 24 * days}.get(metric, np.inf)

@@ -58,8 +58,11 @@ def risk_by_hour(system: System) -> xr.Dataset:
     if not system.is_hourly:
         raise ClimriskError("Risk by the hour needs hourly demand and hourly capacity factors.")
     system, engine = system.unshifted(), engine_of(system)
-    hours, clock = engine.hours(system).where(system.covered), shared_clock(system)
-    seasons = system.covered.sum("season").where(system.covered.any("season"))
+    has_hours = system.covered
+    if (lacks_hours := system.lacks_hours) is not None:
+        has_hours = has_hours & ~lacks_hours
+    hours, clock = engine.hours(system).where(has_hours), shared_clock(system)
+    seasons = has_hours.sum("season").where(has_hours.any("season"))
     start = system.by_area(lambda area: area.first_hour).min("area")
     areas = []
     for at, (name, area) in enumerate(system.areas.items()):

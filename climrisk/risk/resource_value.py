@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from climrisk.errors import ClimriskError
+from climrisk.errors import ClimriskError, warn
 from climrisk.risk.assessment import check_metric
 from climrisk.risk.cube import (
     CASE_DIMS,
@@ -34,7 +34,7 @@ from climrisk.risk.search import (
     solve,
 )
 from climrisk.risk.standards import Standard
-from climrisk.risk.system.parts import System
+from climrisk.risk.system.parts import Area, System
 from climrisk.risk.system.storage import Store, ratings_of, with_store
 
 DURATIONS_H = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12)
@@ -96,6 +96,8 @@ def value_in_areas(
     system = system.with_engine(engine_of(system))
     for each in (system, without):
         check_metric(each, metric)
+    if engine_of(system).pilot is None and not _stores_mw(system).equals(_stores_mw(without)):
+        warn("The exact engine leaves storage out, and so values it at 0 MW. Use Simulation().")
     for dim in CUBE_DIMS:
         if dim in without and not without.indexes[dim].equals(system.indexes.get(dim)):
             raise ClimriskError(f"The two systems differ in '{dim}'. Build both with the same.")
@@ -115,6 +117,11 @@ def value_in_areas(
 
     found = in_areas(system, areas, of_area)
     return _as_values({str(x): on_cells(found[x], system, without=over) for x in found})
+
+
+def _stores_mw(system: System) -> xr.DataArray:
+    nothing = xr.zeros_like(system["scenario"], np.float64)
+    return system.by_area(lambda area: nothing + (area.stores.power_mw if area.stores else 0))
 
 
 def link_value(system: System, *, metric: str = "lole_hours") -> xr.Dataset:
@@ -205,13 +212,11 @@ def derating_factors(
     >>> bool(0 < short < long <= 1)
     True
     """
-    standards = checked_standards(system, lole_days, lole_hours, eeu_mwh, eeu_ppm)
-    if (engine := engine_of(system)).pilot is None:
-        raise ClimriskError(
-            "Only the simulation can value a store. Set 'risk.engine: simulation', or pass "
-            "engine=Simulation()."
-        )
-    system = system.with_engine(engine).unshifted().persist()
+    standards = checked_standards(
+        system, lole_days=lole_days, lole_hours=lole_hours, eeu_mwh=eeu_mwh, eeu_ppm=eeu_ppm
+    )
+    check_values_stores(system)
+    system = system.with_engine(engine_of(system)).unshifted().persist()
     duration = labelled("duration_h", sorted(set(map(float, durations_h))))
     weights = equal_weights(system, ())
 
@@ -241,6 +246,14 @@ def derating_factors(
     found = at_zero_shift(in_areas(system, list(standards), of_area))
     found["duration_h"].attrs = {"units": "h", "long_name": "hours at full power"}
     return found.map(lambda x: on_cube_dims(x, system.labels, CASE_DIMS), keep_attrs=True)
+
+
+def check_values_stores(system: System) -> None:
+    if engine_of(system).pilot is None:
+        raise ClimriskError(
+            "Only the simulation can value a store. Set 'risk.engine: simulation', or pass "
+            "engine=Simulation()."
+        )
 
 
 def _value(
@@ -275,10 +288,12 @@ def _range_of_output(
     """The least and the most MW that one system's supply to an area can be above the other's."""
 
     def sure(each: System) -> xr.DataArray:
-        return each.areas[name].periods.renewables_mw.values + each.areas[name].firm_mw
+        area = each.areas[name]
+        return area.periods.renewables_mw.values + area.firm_mw + _added_units_mw(area)[0]
 
     def possible(each: System) -> xr.DataArray:
-        area, most = each.areas[name], xr.DataArray(0.0)
+        area = each.areas[name]
+        most = _added_units_mw(area)[1]
         most = most + (area.wind.capacity_mw if area.wind else 0)
         most = most + (area.stores.power_mw if area.stores else 0)
         return most + (each.links.import_mw(name) if each.links else 0)
@@ -287,13 +302,29 @@ def _range_of_output(
     if ours.sizes["padded"] != theirs.sizes["padded"]:
         period = xr.DataArray(np.arange(system.areas[name].periods.size), dims="period")
         ours, theirs = (
-            x.areas[name].periods.renewables_mw.at(period) + x.areas[name].firm_mw
-            for x in (system, without)
+            area.periods.renewables_mw.at(period) + area.firm_mw + _added_units_mw(area)[0]
+            for area in (system.areas[name], without.areas[name])
         )
     extra, doubtful = ours - theirs, possible(system) - possible(without)
     least, most = extra + doubtful.clip(max=0), extra + doubtful.clip(min=0)
     dims = [dim for dim in least.dims if dim in ("padded", "period", *over)]
     return least.fillna(np.inf).min(dims).compute(), most.fillna(-np.inf).max(dims).compute()
+
+
+def _added_units_mw(area: Area) -> tuple[xr.DataArray, xr.DataArray]:
+    """Each scenario's added MW that are always there, and those that may not be."""
+    if (units := area.units) is None:
+        return xr.DataArray(0.0), xr.DataArray(0.0)
+    added_mw = units.size_mw * units.table["is_added"].to_numpy(float)
+    sure_mw = added_mw @ np.where(units.highest_rate == 0, units.factor.min(axis=0), 0)
+    doubtful_mw = added_mw @ units.factor.max(axis=0) - sure_mw
+    # Added units are the same all season, so any hour's configuration serves.
+    configuration = xr.DataArray(0)
+    if area.periods.configuration is not None:
+        first = area.periods.configuration.isel(period=0, season=0, missing_dims="ignore")
+        configuration = first.reset_coords(drop=True).compute()
+    at = configuration.values
+    return configuration.copy(data=sure_mw[at]), configuration.copy(data=doubtful_mw[at])
 
 
 def _as_values(found: Mapping[str, xr.DataArray]) -> xr.Dataset:

@@ -68,6 +68,10 @@ class Curve:
         return engine_of(self.system).pilot is not None
 
     @property
+    def peak_mw(self) -> xr.DataArray:
+        return peak_mw(self.system, self.area, self.over)
+
+    @property
     def rough(self) -> "Curve":
         return replace(self, system=self.system.with_engine(engine_of(self.system).pilot))
 
@@ -81,6 +85,12 @@ class Curve:
             halvings=halvings_a_call(self.system, self.weights),
         )
         return low // RESOLUTION_MW * RESOLUTION_MW
+
+
+def peak_mw(system: System, area: str, over: Sequence[str]) -> xr.DataArray:
+    """The scale of a search: each case's own, so that other cases do not move its steps."""
+    peaks = abs(system.areas[area].daily_peak_mw).fillna(0)
+    return peaks.max([dim for dim in peaks.dims if dim in ("day", *over)]).compute().clip(min=1)
 
 
 def halvings_a_call(system: System, *others: xr.DataArray) -> int:
@@ -104,9 +114,8 @@ def crossing(curve: Curve, target: "float | Curve") -> xr.Dataset:
 
     if not curve.is_sampled:
         return xr.Dataset({"load_mw": curve.most_load(level(False))})
-    peak = float(abs(curve.system.areas[curve.area].daily_peak_mw).max().compute())
-    reach = 2.0 ** np.ceil(np.log2(max(peak / 8, 8.0)))
-    first = _sampled_crossing(curve.rough, level(True), xr.DataArray(0.0), xr.DataArray(reach))
+    reach = 2.0 ** xr.ufuncs.ceil(xr.ufuncs.log2((curve.peak_mw / 8).clip(min=8)))
+    first = _sampled_crossing(curve.rough, level(True), xr.DataArray(0.0), reach)
     if engine_of(curve.rough.system) == engine_of(curve.system):
         return first
     near = 2.0 ** xr.ufuncs.ceil(xr.ufuncs.log2((5 * first["error_mw"]).clip(4 * RESOLUTION_MW)))
@@ -158,15 +167,15 @@ def _sampled_crossing(
 def reweighted_crossing(curve: Curve, target: float, near: xr.DataArray) -> xr.DataArray:
     """For a simulated curve whose weights alone have `replicate`: all share each trial's draws."""
     trial = xr.DataArray(np.arange(_FINE_STEPS + 1), {"trial": np.arange(_FINE_STEPS + 1)})
-    peak = float(abs(curve.system.areas[curve.area].daily_peak_mw).max().compute())
-    low, width = near.fillna(0) - peak / 8, xr.DataArray(peak / 4)
+    peak = curve.peak_mw
+    low, width = near.fillna(0) - peak / 8, peak / 4
     is_narrowed = False
     for _ in range(_MOST_PASSES):
         step = width / _FINE_STEPS
         risk = _mean(curve(low + step * trial))
         count = (risk <= target * (1 + ROUNDING)).sum("trial").where(risk.notnull().all("trial"))
         is_outside = ((count == 0) | (count > _FINE_STEPS)).any("replicate")
-        if is_narrowed or float(width.max()) > 16 * peak:
+        if is_narrowed or (width > 16 * peak).any():
             break
         if is_outside.any():
             low, width = low - width * is_outside, width * (1 + 2 * is_outside)
@@ -195,8 +204,8 @@ def bracket_crossing(
     curve: Callable[[xr.DataArray], xr.DataArray],
     target: xr.DataArray | float,
     *,
-    scale: float,
-    tolerance: float,
+    scale: float | xr.DataArray,
+    tolerance: float | xr.DataArray,
     halvings: int = 1,
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Points `tolerance` apart or less, with curve(low) <= target < curve(high).
@@ -216,12 +225,15 @@ def bracket_crossing(
             break
         low, high = xr.where(too_high, 2 * low, low), xr.where(too_low, 2 * high, high)
     crosses = (at_low <= target) & (at_high > target)
-    in_all = int(np.ceil(np.log2(float((high - low).max()) / tolerance)))
+    in_all = int(np.ceil(np.log2(float(((high - low) / tolerance).max()))))
     for left in range(in_all, 0, -halvings):
         parts = 2 ** min(halvings, left)
         step, trial = (high - low) / parts, xr.DataArray(np.arange(1, parts), dims="trial")
         below = (curve(low + step * trial) <= target).sum("trial")
-        low, high = low + step * below, low + step * (below + 1)
+        # A case that is done stays so, however long the others take.
+        is_open = high - low > tolerance
+        high = xr.where(is_open, low + step * (below + 1), high)
+        low = xr.where(is_open, low + step * below, low)
     return low.where(crosses), high.where(crosses)
 
 
@@ -239,7 +251,7 @@ def solve(
     """
     if engine_of(systems[0]).pilot:
         return xr.Dataset(question(weights.compute(), *map(at_hand, systems)))
-    packed, rests = zip(*map(pack, systems), strict=True)
+    packed, rests = zip(*(pack(x, str(at)) for at, x in enumerate(systems)), strict=True)
     inputs = [*packed, weights.reset_coords(drop=True).to_dataset(name="weight")]
     labels = _labels(*inputs)
     sizes = {dim: len(index) for dim, index in labels.items() if dim not in over}
@@ -265,7 +277,15 @@ def solve(
 
 def at_hand(system: System) -> System:
     """Worked out once for a search: in memory if it is small, as each pass then builds less."""
-    return system.compute() if pack(system)[0].nbytes < _SMALL_BYTES else system.persist()
+    if system.nbytes < _SMALL_BYTES:
+        return system.compute()
+    # A table for each replicate may not fit anywhere, so those are worked out as they are read.
+    tables = {name: area.table for name, area in system.areas.items()}
+    refitted = [name for name, x in tables.items() if x and "replicate" in x.lines.dims]
+    kept = system.change(
+        lambda name, x: replace(x, table=None) if name in refitted else x
+    ).persist()
+    return kept.change(lambda name, x: replace(x, table=tables[name]) if name in refitted else x)
 
 
 class _Job:

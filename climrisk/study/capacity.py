@@ -10,11 +10,11 @@ import xarray as xr
 
 from climrisk import risk
 from climrisk.errors import ClimriskError, listing, suggest, warn
-from climrisk.risk.bootstrap import season_draws
 from climrisk.risk.cube import ERROR, at_zero_shift, labelled, row_dims
 from climrisk.risk.engines import engine_of
 from climrisk.risk.firm_capacity import SECURE, bootstrap_secured
 from climrisk.risk.resource_value import value_in_areas
+from climrisk.risk.season_draws import season_draws
 from climrisk.risk.standards import standards_by_area
 from climrisk.risk.system.scenarios import Scenarios, by_scenario
 from climrisk.study.cube import Refitted, assessed_rows, rows_of
@@ -87,7 +87,7 @@ def _to_secure(
 def _values(layout: Layout, system: risk.System) -> list[xr.Dataset]:
     options = layout.recipe.risk.capacity_value
     assert options
-    names = options.metrics or ["lole_hours" if system.is_hourly else "lole_days"]
+    names = options.metrics or ["lole_hours" if system.has_all_hours else "lole_days"]
     metrics = labelled("metric", dict.fromkeys(names))
     metrics = metrics.assign_attrs(long_name="risk that is held equal")
     parts, values = [], []
@@ -95,7 +95,7 @@ def _values(layout: Layout, system: risk.System) -> list[xr.Dataset]:
         by_metric = [risk.link_value(system, metric=metric) for metric in metrics.values]
         value = xr.concat(by_metric, metrics, data_vars="all").transpose(..., "metric")
         parts.append(_prefixed(value.assign(installed_mw=by_metric[0]["installed_mw"]), "link"))
-    groups = _groups(layout, system, options.series)
+    groups = valued_groups(layout, system, options.series)
     for group in groups.values():
         by_area = [_value_in(layout, system, area, group, metrics) for area in system.areas]
         values.append(
@@ -127,7 +127,7 @@ def _sizes(scenario: risk.Scenario) -> dict[str, float]:
     }
 
 
-def _groups(
+def valued_groups(
     layout: Layout, system: risk.System, named: list[list[str]] | None
 ) -> dict[str, list[str]]:
     """What is valued together, by its label."""

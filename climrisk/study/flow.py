@@ -130,3 +130,16 @@ class Output:
 
     def table(self, name: str, table: pd.DataFrame) -> None:
         write_table(table, f"{self.folder}/{name}{self.suffix}.csv")
+
+
+@dataclass(frozen=True)
+class NoOutput(Output):
+    """Writes nothing, for a check."""
+
+    folder: str = ""
+
+    def store(self, name: str, dataset: xr.Dataset) -> xr.Dataset:
+        return dataset.compute()
+
+    def table(self, name: str, table: pd.DataFrame) -> None:
+        pass

@@ -10,6 +10,7 @@ from climrisk.io.output import cache_folder, staged_output
 from climrisk.io.paths import Path, without_secrets
 from climrisk.io.results import Results
 from climrisk.study.cluster import computing, prepared_workers
+from climrisk.study.flow import Output
 from climrisk.study.notices import WARNING, collected_warnings
 from climrisk.study.provenance import describe_stores, input_patterns, provenance
 from climrisk.study.recipe.loading import RecipeLike, load_recipe
@@ -100,7 +101,7 @@ def run(
             stack.enter_context(prepared_workers(client, folder, input_patterns(loaded)))
         stack.enter_context(caching(cache_folder(out)))
         announce("Reading the inputs")
-        study = open_study(loaded, folder, announce)
+        study = open_study(loaded, Output(folder), announce)
         records = provenance(loaded, study["areas"])
         for flow in (*study["areas"].values(), study):
             flow.finish()

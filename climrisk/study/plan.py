@@ -12,28 +12,29 @@ from climrisk.io.grids import scan_grid
 from climrisk.io.tables import describe_quality
 from climrisk.risk.assessment import metrics_of
 from climrisk.risk.engines import engine_of
-from climrisk.risk.engines.outages import outage_chains
 from climrisk.risk.series import daily_peak
-from climrisk.risk.standards import standards_by_area
 from climrisk.risk.system.demand import level_season
+from climrisk.study.climates import check_climates
 from climrisk.study.demand import fit_table
-from climrisk.study.flow import Flow, Stage
+from climrisk.study.flow import Flow, NoOutput, Stage
 from climrisk.study.idle_keys import warn_of_idle_area_keys, warn_of_idle_study_keys
 from climrisk.study.indices import derive_indices, series_names
+from climrisk.study.questions import check_questions
 from climrisk.study.recipe.loading import RecipeLike, load_recipe
 from climrisk.study.recipe.root import Recipe
 from climrisk.study.reporting import REPORT
 from climrisk.study.stages import files_of, open_study, stages_of
-from climrisk.study.system import ScenarioLinks, check_system, copies_of_cube, cube_sizes, lay_out
-from climrisk.study.variables import describe_span, known_dates
+from climrisk.study.system import Network, check_system, copies_of_cube, cube_sizes, lay_out
+from climrisk.study.variables import Variables, describe_span, known_dates
 from climrisk.study.weather.stored import with_stored_definitions
+from climrisk.study.wind import modelled_series
 
 
 def describe_plan(recipe: RecipeLike) -> dict[str, str]:
     """What a run would read, do and write. Raises what the run would, as far as headers tell."""
     loaded = with_stored_definitions(load_recipe(recipe))
     titles = [stage.title.lower() for stage in stages_of(loaded)]
-    study = open_study(loaded, "", instead=_FROM_HEADERS)
+    study = open_study(loaded, NoOutput(), instead=_stand_ins(loaded))
     facts = {"Study": loaded.name} | (_sources(loaded) if loaded.areas else {})
     for name, area in study["areas"].items():
         area.call(warn_of_idle_area_keys)
@@ -50,15 +51,16 @@ def describe_plan(recipe: RecipeLike) -> dict[str, str]:
 
 
 def _indices_from_headers(
-    recipe: Recipe, calendar: Calendar, lazy_weather: xr.Dataset | None = None
+    recipe: Recipe, calendar: Calendar, demand: xr.Dataset, lazy_weather: xr.Dataset | None = None
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    if lazy_weather is None:
-        return xr.Dataset(), xr.Dataset()
-    months = {
-        month for each in recipe.weather if each.grid for month in scan_grid(each.grid).months()
-    }
-    indices = derive_indices(lazy_weather, recipe.indices, calendar)
-    indices = indices.map(_where_held, keep_attrs=True, months=months)
+    indices = xr.Dataset()
+    if lazy_weather is not None:
+        grids = [source.grid for source in recipe.weather if source.grid]
+        months = {month for grid in grids for month in scan_grid(grid).months()}
+        indices = derive_indices(lazy_weather, recipe.indices, calendar)
+        indices = indices.map(_where_held, keep_attrs=True, months=months)
+    if recipe.climates:
+        check_climates(recipe, calendar, demand, indices, lazy_weather)
     return indices, indices
 
 
@@ -81,16 +83,47 @@ def _model_from_headers(recipe: Recipe, daily: xr.Dataset) -> xr.Dataset:
     assert recipe.demand and recipe.demand.model
     formula = recipe.demand.model.formula
     is_known = daily.notnull().to_dataarray().all(["variable", *{"hour"} & {*daily.dims}])
-    needs_grid = any(source.grid for source in recipe.weather)
     table = daily.assign(to_fit=daily["to_fit"] & is_known)
-    return fit_table(table, "1" if needs_grid else formula).assign_attrs(formula=formula)
+    return fit_table(table, "1").assign_attrs(formula=formula)
 
 
-_FROM_HEADERS = (
-    Stage("", bool, _indices_from_headers, gives=("observed", "indices")),
-    Stage("", lambda r: r.demand and r.demand.model, _model_from_headers, gives=("model",)),
-    Stage("", bool, lambda: (None, None), gives=("rescaled", "wind")),
-)
+def _wind_from_headers(
+    recipe: Recipe, variables: Variables, scenarios: dict[str, risk.Scenario]
+) -> risk.ModelledWind:
+    """Any distribution shows whether the system can take a wind model."""
+    named = list(variables.capacity_factors(scenarios))
+    series = modelled_series(recipe.risk.wind_model.series, named)
+    return risk.ModelledWind(series=series, pooled=xr.DataArray([0.5], dims="time"))
+
+
+def _stand_ins(recipe: Recipe) -> list[Stage]:
+    """For the stages that would read a grid's values. With tables alone, the real ones serve."""
+    has_projection = any(climate.projection for climate in recipe.climates.values())
+
+    def has_grid(area: Recipe) -> bool:
+        return any(source.grid for source in area.weather)
+
+    return [
+        Stage(
+            "",
+            lambda area: has_grid(area) or has_projection,
+            _indices_from_headers,
+            gives=("observed", "indices"),
+        ),
+        Stage(
+            "",
+            lambda area: has_grid(area) and area.demand and area.demand.model,
+            _model_from_headers,
+            gives=("model",),
+        ),
+        Stage(
+            "",
+            lambda area: has_grid(area) and area.risk.wind_model.kind != "hindcast",
+            _wind_from_headers,
+            gives=("wind",),
+        ),
+        Stage("", has_grid, lambda: None, gives=("rescaled",)),
+    ]
 
 
 def _sources(recipe: Recipe) -> dict[str, str]:
@@ -102,7 +135,9 @@ def _sources(recipe: Recipe) -> dict[str, str]:
     return facts
 
 
-def _indices(observed: xr.Dataset) -> dict[str, str]:
+def _indices(observed: xr.Dataset | None = None) -> dict[str, str]:
+    if observed is None:
+        return {}
     names = [name for name in series_names(observed) if not name.endswith("_missing_share")]
     return {"Indices": listing(names, most=60)} if names else {}
 
@@ -159,10 +194,10 @@ def _fleet(
     return facts
 
 
-def _network(links: ScenarioLinks) -> dict[str, str]:
+def _network(links: Network) -> dict[str, str]:
     """Each link as it is in the first scenario that has it."""
     first: dict[str, risk.Link] = {}
-    for each in links.values():
+    for each in links.by_scenario.values():
         first |= {name: link for name, link in each.items() if name not in first}
     lines = [
         f"{name}: {x.from_area} to {x.to_area}, "
@@ -180,14 +215,8 @@ def _cube(recipe: Recipe, study: Flow) -> dict[str, str]:
     system = check_system(layout)
     warn_of_idle_study_keys(recipe, system)
     options, engine = recipe.risk, engine_of(system)
-    for section in filter(None, [options.calibrate, options.capacity_to_secure]):
-        standards_by_area(system, **section.levels)
-    name = "exact"
-    if engine.pilot:
-        outage_chains(
-            [x.units for x in system.areas.values() if x.units], mttr_h=options.simulation.mttr_h
-        )
-        name = f"simulation, {options.simulation.samples:,} samples"
+    check_questions(recipe, layout, system)
+    name = f"simulation, {options.simulation.samples:,} samples" if engine.pilot else "exact"
     metrics = metrics_of(system, normalised=options.is_normalised)
     values = math.prod(sizes.values()) * copies_of_cube(recipe) * len(system.metrics)
     is_complete = system.covered.any([dim for dim in system.covered.dims if dim != "season"])

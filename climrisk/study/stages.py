@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import xarray as xr
 
@@ -13,6 +14,7 @@ from climrisk.study.flow import Flow, Output, Stage
 from climrisk.study.hours import find_riskiest_hours
 from climrisk.study.idle_keys import warn_of_idle_area_keys, warn_of_idle_study_keys
 from climrisk.study.inputs import FIRST_STAGES, INPUT_STAGES
+from climrisk.study.questions import check_questions
 from climrisk.study.recipe.root import Recipe
 from climrisk.study.residuals import has_fixed_residuals, warn_of_weather_in_residuals
 from climrisk.study.return_periods import store_return_periods
@@ -50,6 +52,7 @@ SYSTEM_STAGES = (
     Stage("", _is_assessed, system.lay_out, gives=("layout",)),
     Stage("", _is_assessed, system.check_system, gives=("uncalibrated",)),
     Stage("", _is_assessed, warn_of_idle_study_keys),
+    Stage("", _is_assessed, check_questions),
     Stage("Setting up scenarios", _is_assessed, system.calibrated, gives=("system",)),
     Stage(
         "Checking the wind model", _has_wind_model, store_wind, ("wind.zarr",), ("observed_wind",)
@@ -102,7 +105,7 @@ SYSTEM_STAGES = (
 
 def open_study(
     recipe: Recipe,
-    folder: str,
+    output: Output,
     announce: Callable[[str], None] = lambda title: None,
     instead: Sequence[Stage] = (),
 ) -> Flow:
@@ -113,7 +116,7 @@ def open_study(
     shared = Flow(AREA_STAGES, {"recipe": recipe}, announce)
     areas, suffixes = {}, _suffixes(recipe.areas)
     for name, own in recipe.by_area().items():
-        given = {"recipe": own, "output": Output(folder, suffixes.get(name, ""))}
+        given = {"recipe": own, "output": replace(output, suffix=suffixes.get(name, ""))}
         stages = [*instead, *AREA_STAGES]
         if area := recipe.areas.get(name):
             region = area.region or (area.demand.region if area.demand else None)
@@ -128,9 +131,7 @@ def open_study(
         areas[name] = Flow(stages, given, announce, f"Area '{name}'" if name else "")
         for result in (result for stage in INPUT_STAGES for result in stage.gives):
             areas[name].get(result)
-    study = Flow(
-        SYSTEM_STAGES, {"recipe": recipe, "output": Output(folder), "areas": areas}, announce
-    )
+    study = Flow(SYSTEM_STAGES, {"recipe": recipe, "output": output, "areas": areas}, announce)
     study.get("links")
     return study
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,7 @@ from climrisk.calendar import describe_seasons, resolution
 from climrisk.errors import ClimriskError, listing, suggest, warn
 from climrisk.io.tables import describe_gaps, read_links
 from climrisk.models.formula import formula_variables
-from climrisk.risk.engines import engine_of
 from climrisk.risk.series import daily_peak, is_hourly, on_dates, stacked
-from climrisk.risk.system.build import warn_of_uncounted_storage
 from climrisk.risk.system.network import check_link
 from climrisk.risk.system.parts import LONE
 from climrisk.risk.system.renewables import CLEAR_SKY
@@ -38,8 +36,16 @@ _MOST_CELLS, _MOST_WITH_REPLICATES, _MOST_HOURS = 10**8, 10**9, 10**14
 
 # So few take less time to assess than Dask takes to plan it. An hour of linked areas takes longer.
 _FEW_HOURS = 2**23
+_MOST_BYTES_HELD = 2**28
 
-ScenarioLinks = dict[str, dict[str, risk.Link]]
+Links = dict[str, risk.Link]
+
+
+@dataclass(frozen=True)
+class Network:
+    common: Links
+    """As the recipe's `links` give them."""
+    by_scenario: dict[str, Links]
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Layout:
     recipe: Recipe
     areas: Mapping[str, Flow]
     seasons: list[int]
-    links: ScenarioLinks
+    links: Network
 
     def system(self, changes: Mapping[str, Mapping[str, Any]] | None = None) -> risk.System:
         """With some of each area's results replaced, such as its `model` or its `scenarios`."""
@@ -61,15 +67,16 @@ class Layout:
         }
         options = self.recipe.risk
         system = areas.get(LONE) or risk.join_areas(
-            areas, scenario_links=self.links, sharing=options.sharing
+            areas, self.links.common, scenario_links=self.links.by_scenario, sharing=options.sharing
         )
         is_exact = (
             options.engine == "exact" if options.engine else not risk.Exact().cannot_count(system)
         )
-        system = system.with_engine(risk.Exact() if is_exact else options.simulation)
+        system = replace(system, engine=risk.Exact() if is_exact else options.simulation)
         hours = sum(area.periods.size for area in system.areas.values())
         is_small = math.prod(system.sizes.values()) * hours <= _FEW_HOURS // len(areas) ** 3
-        return system.compute() if is_small else system
+        # Each replicate of a fit has its own tables, however few its hours.
+        return system.compute() if is_small and system.nbytes <= _MOST_BYTES_HELD else system
 
 
 def build_scenarios(recipe: Recipe) -> Scenarios:
@@ -85,8 +92,7 @@ def gather_fleet(
     return risk.Fleet(units=units, index=index, **fleet_tables)
 
 
-def read_network(recipe: Recipe) -> ScenarioLinks:
-    """Each scenario's links."""
+def read_network(recipe: Recipe) -> Network:
     if isinstance(source := recipe.links, TableSource):
         table = read_links(source.table, **source.reader_options()).to_dataframe()
         table = table.rename(columns={"from": "from_area", "to": "to_area"}).set_index("name")
@@ -94,7 +100,7 @@ def read_network(recipe: Recipe) -> ScenarioLinks:
         base = {str(name): row.dropna().to_dict() for name, row in table.iterrows()}
     else:
         base = {name: each.model_dump(exclude_none=True) for name, each in source.items()}
-    found: ScenarioLinks = {}
+    found: dict[str, Links] = {}
     for label, scenario in recipe.scenarios.items():
         own = dict(base)
         for name, change in scenario.links.items():
@@ -107,10 +113,10 @@ def read_network(recipe: Recipe) -> ScenarioLinks:
         found[label] = {name: risk.Link(**facts) for name, facts in own.items()}
         for name, link in found[label].items():
             check_link(name, link, recipe.areas)
-    return found
+    return Network({name: risk.Link(**facts) for name, facts in base.items()}, found)
 
 
-def lay_out(recipe: Recipe, areas: Mapping[str, Flow], links: ScenarioLinks) -> Layout:
+def lay_out(recipe: Recipe, areas: Mapping[str, Flow], links: Network) -> Layout:
     covered = {name: flow.call(_seasons_with_data) for name, flow in areas.items()}
     spans = {name: each for name, each in covered.items() if each is not None}
     seasons = sorted(set.intersection(*map(set, spans.values())))
@@ -136,10 +142,7 @@ def check_system(layout: Layout) -> risk.System:
         layout.system(),
         {x: flow.get("quality") for x, flow in layout.areas.items()},
     )
-    if engine_of(system).pilot is None and any(area.stores for area in system.areas.values()):
-        warn_of_uncounted_storage(
-            [x for x, each in layout.recipe.scenarios.items() if each.storage]
-        )
+    system.warn_of_uncounted_storage()
 
     def gaps(seasons: list[int]) -> list[str]:
         own = {x: q.sel(season=q["season"].isin(seasons)) for x, q in qualities.items() if q}
@@ -153,11 +156,21 @@ def check_system(layout: Layout) -> risk.System:
     lacking = ~system.by_area(lambda x: x.coverage["has_demand"].broadcast_like(system["season"]))
     for text in gaps([int(x) for x in system["season"].values if lacking.sel(season=x).any()]):
         warn(text)
+    _warn_of_unreported_levels(system)
     for name, flow in layout.areas.items():
         flow.varied(dates=system.axes["date"].where(system.areas[name].coverage["is_case"])).call(
             _warn_of_doubts
         )
     return system
+
+
+def _warn_of_unreported_levels(system: risk.System) -> None:
+    has_one = system.by_area(lambda area: area.has_one_level.broadcast_like(system["scenario"]))
+    if labels := system["scenario"].values[~has_one.all("area").values].tolist():
+        warn(
+            f"Scenario {listing(labels)} has no 'level_mw' in the results: the fitted slope "
+            "changes with the hour or the day, so no one level stands for its pivot."
+        )
 
 
 def calibrated(recipe: Recipe, uncalibrated: risk.System) -> risk.System:
@@ -265,15 +278,26 @@ def _seasons_with_data(
     model: xr.Dataset | None = None,
     rescaled: xr.DataArray | None = None,
 ) -> list[int] | None:
-    """None for an area that needs no data."""
+    """Those of any scenario. None for an area that needs no data."""
     names = formula_variables(model.attrs["formula"]) if model and rescaled is None else set()
-    series = variables.daily(names, observed=True)
-    for group in stacked(variables.capacity_factors(scenarios, observed=True)):
-        series[listing(group.indexes["series"])] = group.sum("series", skipna=False)
-    sides = {name: on_dates(each, variables.calendar) for name, each in series.items()}
-    if recipe.demand and ("stochastic" not in recipe.risk.residuals or not sides):
-        sides = {"demand": daily_peak(variables.demand["demand"], variables.calendar)} | sides
-    return variables.seasons_of(shared_dates(sides)) if sides else None
+    of_formula = variables.daily(names, observed=True)
+    factors = variables.capacity_factors(scenarios, observed=True)
+    seasons: set[int] = set()
+    for installed in dict.fromkeys(map(_installed_series, scenarios.values())):
+        series = dict(of_formula)
+        for group in stacked({name: factors[name] for name in installed}):
+            series[listing(group.indexes["series"])] = group.sum("series", skipna=False)
+        sides = {name: on_dates(each, variables.calendar) for name, each in series.items()}
+        if recipe.demand and ("stochastic" not in recipe.risk.residuals or not sides):
+            sides = {"demand": daily_peak(variables.demand["demand"], variables.calendar)} | sides
+        if not sides:
+            return None
+        seasons.update(variables.seasons_of(shared_dates(sides)))
+    return sorted(seasons)
+
+
+def _installed_series(scenario: risk.Scenario) -> tuple[str, ...]:
+    return tuple(name for name, mw in scenario.renewables_mw.items() if mw)
 
 
 def cube_sizes(layout: Layout) -> dict[str, int]:
@@ -333,12 +357,14 @@ def _warn_of_doubts(
     daily = [
         x for x, factor in variables.capacity_factors(scenarios).items() if not is_hourly(factor)
     ]
-    if (
-        daily
-        and model is None
-        and "demand" in variables.demand
-        and is_hourly(variables.demand["demand"])
-    ):
+    labels = [x for x, each in scenarios.items() if set(daily) & set(_installed_series(each))]
+    has_hours = "demand" in variables.demand and is_hourly(variables.demand["demand"])
+    if has_hours and 0 < len(labels) < len(scenarios):
+        warn(
+            f"'{daily[0]}' has one value a day, so only each day's peak is assessed in scenario "
+            f"{listing(labels)}. Its 'lole_days' leaves out the other hours, which the rest count."
+        )
+    elif has_hours and labels and model is None:
         warn(f"'{daily[0]}' has one value a day, so only each day's peak is assessed.")
     if model is None:
         return

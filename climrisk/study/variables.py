@@ -1,6 +1,5 @@
 """Find the series that a recipe names, among the weather's indices and the demand's columns."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -15,6 +14,7 @@ from climrisk.risk.system.renewables import CLEAR_SKY
 from climrisk.study.indices import daily_variables, explain_absence, series_names
 from climrisk.study.recipe.root import Recipe
 from climrisk.study.weather import in_region
+from climrisk.weather.warming import kind_by_name
 
 CALENDAR_VARIABLES = frozenset({"season", "dsn", "weekday", "month", "holiday"})
 
@@ -145,7 +145,7 @@ def check_factors(factors: dict[str, xr.DataArray]) -> None:
 
 def is_wind(name: str) -> bool:
     """Whether a series is wind speed or wind output, by its name."""
-    return re.search("wind(?!ow)|shore", name.lower()) is not None
+    return kind_by_name(name) == "wind"
 
 
 def known_dates(series: xr.DataArray) -> pd.DatetimeIndex:

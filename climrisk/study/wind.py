@@ -36,7 +36,7 @@ _CLIPPED_SHARE_TO_MENTION = 0.01
 def model_wind(recipe: Recipe, variables: Variables, scenarios: Scenarios) -> risk.ModelledWind:
     options = recipe.risk.wind_model
     factors = variables.capacity_factors(scenarios)
-    series = _series(options.series, list(factors))
+    series = modelled_series(options.series, list(factors))
     if any("time" not in factors[name].dims for name in series):
         raise ClimriskError(
             f"The wind model needs {listing(series)} by the hour, like the rest of the weather."
@@ -114,7 +114,7 @@ def _renamed(cube: xr.Dataset, wind: str) -> xr.Dataset:
     )
 
 
-def _series(named: list[str] | None, in_scenarios: list[str]) -> tuple[str, ...]:
+def modelled_series(named: list[str] | None, in_scenarios: list[str]) -> tuple[str, ...]:
     for name in set(named or []) - set(in_scenarios):
         raise ClimriskError(
             f"'risk.wind_model.series' has '{name}', to which no scenario gives capacity. "

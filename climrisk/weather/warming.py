@@ -44,7 +44,12 @@ UNCHANGED = (
     "te_settled",
 )
 
-_NAMED_FOR = {"wind": r"wind(?!ow)|shore|^[uv](2|10|50|100)$", "solar": r"solar|(^|_)pv"}
+_NAMED_FOR_SOLAR = re.compile(r"solar|(^|_)pv")
+_NAMED_FOR_WIND = re.compile(r"wind(?!ow)|shore|^[uv](2|10|50|100)$")
+# As in wind_chill and offshore_wave, such a word says what the series really is.
+_NAMED_FOR_OTHER = re.compile(
+    r"chill|temp|dir(ection)?(_|$)|wave|tid(e|al)|hydro|demand|load(?!_?f)"
+)
 _WIND_SPEED = re.compile(r".*speed.*|[uv](2|10|50|100)")
 _DEGREES_PER_CELSIUS = {"degC": 1.0, "K": 1.0, "degF": 1.8}
 _MAGNUS_SLOPE, _MAGNUS_DEGREES = 17.625, 243.04
@@ -173,8 +178,17 @@ def kind_of(weather: xr.Dataset, name: str, also: Collection[str] = ()) -> str:
         return "nothing"
     if name.endswith("solar_radiation"):
         return "solar_radiation"
-    named = (kind for kind, pattern in _NAMED_FOR.items() if re.search(pattern, name.lower()))
-    return attrs.get("technology") or next(named, name)
+    return attrs.get("technology") or kind_by_name(name)
+
+
+def kind_by_name(name: str) -> str:
+    """The last resort, for a series that does not say: "wind", "solar", or else the name itself."""
+    folded = name.lower()
+    if _NAMED_FOR_SOLAR.search(folded):
+        return "solar"
+    if _NAMED_FOR_WIND.search(folded) and not _NAMED_FOR_OTHER.search(folded):
+        return "wind"
+    return name
 
 
 def is_of_the_date(name: str) -> bool:

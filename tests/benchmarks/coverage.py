@@ -31,10 +31,10 @@ import climrisk
 from climrisk import io, models, risk
 from climrisk.calendar import Calendar, Season
 from climrisk.models.wind import time_variables
-from climrisk.risk.bootstrap import resample_seasons, season_draws
 from climrisk.risk.cube import interval
 from climrisk.risk.firm_capacity import plausible_loads
 from climrisk.risk.search import bracket_crossing
+from climrisk.risk.season_draws import resample_seasons, season_draws
 from tests.conftest import VALIDATION
 
 CALENDAR = Calendar(season=Season(start="11-01", weekday="sunday", weeks=21))

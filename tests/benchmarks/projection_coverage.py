@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from climrisk.risk import compare_climates
-from climrisk.risk.bootstrap import resample_seasons
+from climrisk.risk.season_draws import resample_seasons
 from climrisk.study.demo.weather import red_noise
 from climrisk.weather import projected_change
 

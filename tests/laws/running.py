@@ -2,17 +2,18 @@
 
 import contextlib
 import tempfile
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from unittest import mock
 
 import dask
 
 from climrisk import ClimriskError, risk
-from climrisk.study import stages
+from climrisk.study.flow import NoOutput
 from climrisk.study.notices import collected_warnings
 from climrisk.study.plan import describe_plan
 from climrisk.study.recipe.loading import load_recipe
+from climrisk.study.stages import open_study
 
 
 def takes_solving(refusal):
@@ -20,11 +21,12 @@ def takes_solving(refusal):
     return "cannot be calibrated to" in refusal
 
 
-class Memory:
+@dataclass(frozen=True)
+class Memory(NoOutput):
     """Stands in for the folder of results."""
 
-    def __init__(self):
-        self.stores, self.tables = {}, {}
+    stores: dict = field(default_factory=dict)
+    tables: dict = field(default_factory=dict)
 
     def store(self, name, dataset):
         self.stores[name] = dataset.compute()
@@ -60,8 +62,8 @@ class Run:
 
     @cached_property
     def flow(self):
-        with self.at_work(), mock.patch.object(stages, "Output", lambda *_: self.memory):
-            return stages.open_study(load_recipe(self.study.recipe), "")
+        with self.at_work():
+            return open_study(load_recipe(self.study.recipe), self.memory)
 
     def _assessed(self, result):
         flow = self.flow

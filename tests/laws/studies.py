@@ -340,6 +340,8 @@ class Draft:
         settings, renewables, storage = {}, {}, {}
         if has("wind"):
             renewables |= {"onshore": size("onshore", 50, 200), "offshore": size("offshore", 1, 99)}
+        elif self.has("independent wind", "conditional wind"):
+            renewables |= {"onshore": 0, "offshore": 0}
         if has("solar"):
             renewables["solar"] = size("solar", 100, 400)
         is_last = label != "one" or not self.has("second scenario")

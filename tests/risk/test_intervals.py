@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from climrisk import ClimriskError, ClimriskWarning, models, risk
 from climrisk.calendar import Calendar, Season
-from climrisk.risk.bootstrap import resample_seasons
+from climrisk.risk.season_draws import resample_seasons
 from tests import toys
 
 SKEWED = [0.01, 0.02, 0.02, 0.05, 0.08, 0.1, 0.2, 0.6]

@@ -8,6 +8,7 @@ from ruamel.yaml import YAML
 import climrisk
 from climrisk import io, risk
 from climrisk.risk.ieee import CALENDAR, ieee_load
+from climrisk.study.flow import Output
 from climrisk.study.recipe.loading import load_recipe
 from climrisk.study.stages import open_study
 from tests import toys
@@ -25,7 +26,7 @@ TIES = {
 
 
 def system_of(path, tmp_path):
-    return open_study(load_recipe(path), str(tmp_path))["system"]
+    return open_study(load_recipe(path), Output(str(tmp_path)))["system"]
 
 
 def test_the_built_in_ieee_load_is_the_published_one(real_data):

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from climrisk import ClimriskError, ClimriskWarning, risk
+from climrisk.study.flow import Output
 from climrisk.study.plan import describe_plan
 from climrisk.study.recipe.areas import FleetSection
 from climrisk.study.recipe.calendar import CalendarSection
@@ -118,7 +119,7 @@ def base(tmp_path_factory):
 
 
 def figures(recipe):
-    study = open_study(load_recipe(recipe), tempfile.mkdtemp(dir="."))
+    study = open_study(load_recipe(recipe), Output(tempfile.mkdtemp(dir=".")))
     cube = risk.assess(study["system"])[["lole_days", "eeu_mwh"]].compute(scheduler="sync")
     return cube.sum().to_dataarray().values
 

@@ -11,13 +11,25 @@ from climrisk.risk.engines.simulation_arrays import Network
 TIE_MW = 1e-7
 _TRICKLE_MW = 1e-10
 
-# The columns of a store, as in `storage.RATINGS`, and of its state.
-POWER, ENERGY, EFFICIENCY, CHARGE, START, AVAILABILITY, MTTR, IS_DAILY = range(8)
-LEFT, WORKS, DAY, FROM, REACH, MW_PER_HOUR = range(6)
+# The columns of a store: those of `storage.RATINGS`, its stream of random numbers, and the MWh
+# that it keeps for shortfalls alone.
+POWER, ENERGY, EFFICIENCY, CHARGE, START, AVAILABILITY, MTTR, IS_DAILY, STREAM, KEPT = range(10)
 
-# The rows of an hour's working, by area.
-DEFICIT, BEFORE, AFTER, LEVEL, NEED, SPARE = range(6)
-STORED, RESPONSE, OUTPUT, WANT, WEIGHT, REST = range(6, 12)
+# What stores can give, in the order in which it is used: inflow that would spill, a reservoir's
+# water above what it keeps, what stores keep, and demand response.
+SPILLING, AMPLE, STORED, RESPONSE = range(4)
+TIERS = 4
+
+# The columns of a store's state. `OFFER + tier` is the MW that it can give in a tier.
+LEFT, WORKS, DAY, FROM, REACH, MW_PER_HOUR, OFFER = range(7)
+
+# The rows of an hour's working, by area. `SUPPLY` and `GIVEN` each start a row for every tier.
+DEFICIT, BEFORE, AFTER, LEVEL, OUTPUT, REST, WEIGHT, UNMET = range(8)
+NEED, SPARE, OPEN_REST, SUPPLY = range(8, 12)
+GIVEN = SUPPLY + TIERS
+
+# The columns of an area's account of energy, as in `simulation_arrays.ENERGY_TOTALS`.
+DISCHARGED, TURNED_DOWN, CHARGED, SPILLED, HELD = range(5)
 
 
 @inner_loop
@@ -31,26 +43,49 @@ def copy_into(values: np.ndarray, into: np.ndarray) -> None:
 
 
 @inner_loop
-def _exchange(
-    stores: np.ndarray, state: np.ndarray, first: int, stop: int, deficit: float
-) -> float:
-    """Dispatch some stores for an hour, and give the MW that they could not meet, or take.
+def _discharge(
+    stores: np.ndarray, state: np.ndarray, first: int, stop: int, tier: int, output_mw: float
+) -> None:
+    """Lower the longest hours left to a common level (Evans, Tindemans and Angeli 2019)."""
+    for store in range(first, stop):
+        state[store, FROM] = -state[store, LEFT]
+        state[store, REACH] = state[store, OFFER + tier] / stores[store, POWER]
+        state[store, MW_PER_HOUR] = stores[store, POWER]
+    level = _level_for(state, first, stop, output_mw)
+    for store in range(first, stop):
+        state[store, LEFT] -= _moved(state, store, level)
 
-    A deficit lowers the longest hours left to a common level (Evans, Tindemans and Angeli 2019),
-    and a surplus raises the shortest.
+
+@inner_loop
+def _charge(
+    stores: np.ndarray,
+    state: np.ndarray,
+    first: int,
+    stop: int,
+    of_givers: bool,
+    input_mw: float,
+) -> float:
+    """Offer MW to each efficiency's stores in turn, raising the shortest hours left first.
+
+    This gives the MWh that they gain.
     """
-    sign, wanted, possible = -1.0 if deficit > 0 else 1.0, abs(deficit), 0.0
-    for store in range(first, stop):
-        power, left = stores[store, POWER], state[store, LEFT]
-        reach = min(1.0, left) * state[store, WORKS] if deficit > 0 else _room(stores, state, store)
-        mw_per_hour = power if deficit > 0 else power / stores[store, EFFICIENCY]
-        state[store, FROM], state[store, REACH] = sign * left, reach
-        state[store, MW_PER_HOUR] = mw_per_hour
-        possible += reach * mw_per_hour
-    level = math.inf if possible <= wanted else _level_for(state, first, stop, wanted)
-    for store in range(first, stop):
-        state[store, LEFT] += sign * _moved(state, store, level)
-    return max(wanted - possible, 0.0)
+    gained = 0.0
+    for end in range(first + 1, stop + 1):
+        is_last_of_its_kind = end == stop or stores[end, EFFICIENCY] != stores[first, EFFICIENCY]
+        if input_mw <= 0 or not is_last_of_its_kind:
+            continue
+        for store in range(first, end):
+            state[store, FROM] = state[store, LEFT]
+            state[store, REACH] = _room(stores, state, store, of_givers)
+            state[store, MW_PER_HOUR] = stores[store, POWER] / stores[store, EFFICIENCY]
+        level = _level_for(state, first, end, input_mw)
+        for store in range(first, end):
+            hours = _moved(state, store, level)
+            state[store, LEFT] += hours
+            input_mw -= hours * state[store, MW_PER_HOUR]
+            gained += hours * stores[store, POWER]
+        first = end
+    return gained
 
 
 @inner_loop
@@ -59,8 +94,14 @@ def _moved(state: np.ndarray, store: int, level: float) -> float:
 
 
 @inner_loop
-def _room(stores: np.ndarray, state: np.ndarray, store: int) -> float:
-    """The hours at full power that a store can gain from the grid in an hour."""
+def _room(stores: np.ndarray, state: np.ndarray, store: int, of_givers: bool) -> float:
+    """The hours at full power that a store can gain from the grid in an hour.
+
+    Givers, which have water to spare, are charged apart from the rest.
+    """
+    is_giver = state[store, OFFER + SPILLING] + state[store, OFFER + AMPLE] > 0
+    if is_giver != of_givers:
+        return 0.0
     power = stores[store, POWER]
     most = stores[store, EFFICIENCY] * (stores[store, CHARGE] / power) * state[store, WORKS]
     return max(min(most, stores[store, ENERGY] / power - state[store, LEFT]), 0.0)
@@ -81,14 +122,6 @@ def _level_for(state: np.ndarray, first: int, stop: int, wanted: float) -> float
     if high == math.inf:
         return high
     return low + (high - low) * (wanted - at_low) / (at_high - at_low)
-
-
-@inner_loop
-def _charge(stores: np.ndarray, state: np.ndarray, first: int, stop: int, surplus: float) -> None:
-    """Offer a surplus to each efficiency's stores in turn."""
-    for end in range(first + 1, stop + 1):
-        if surplus > 0 and (end == stop or stores[end, EFFICIENCY] != stores[first, EFFICIENCY]):
-            surplus, first = _exchange(stores, state, first, end, -surplus), end
 
 
 # The network. Arcs 2k and 2k + 1 are the two ways of link k.
@@ -118,18 +151,14 @@ def _nearest_spare(
 
 
 @inner_loop
-def _transport(network: Network | None, need: np.ndarray, spare: np.ndarray) -> bool:
+def _transport(network: Network, need: np.ndarray, spare: np.ndarray) -> bool:
     """Meet `need` from `spare` by a maximum flow, and say whether all of it was met.
 
     Both change, as does what the network has `free`.
     """
     is_met = True
     for area in range(len(need)):
-        own = min(need[area], spare[area])
-        need[area], spare[area] = need[area] - own, spare[area] - own
-    for area in range(len(need)):
-        if network is not None:
-            _import_into(area, network.arcs, network.free, network.search, need, spare)
+        _import_into(area, network.arcs, network.free, network.search, need, spare)
         is_met = is_met and need[area] <= TIE_MW
     return is_met
 
@@ -163,26 +192,23 @@ def _import_into(
 
 
 @inner_loop
-def split_shortfall(network: Network, demand: np.ndarray, work: np.ndarray, out: int) -> None:
-    """From the deficits in `work[REST]` to each area's shortfall in `work[out]`.
+def split_shortfall(network: Network, work: np.ndarray, most_ratio: float) -> None:
+    """From the deficits in `work[REST]` to what each area is left short of, in `work[UNMET]`.
 
-    The least total is left, and Σ shortfall² / weight is least. The set of areas with the
-    greatest unavoidable shortfall for its weight takes that ratio, its `LEVEL`, and the rest
-    repeat. The set is what a maximum flow cannot supply, at a ratio that rises to its own.
+    The least total is left, and Σ shortfall² / `WEIGHT` is least, so the order of the areas plays
+    no part. The set of areas with the greatest unavoidable shortfall for its weight takes that
+    ratio, its `LEVEL`, and the rest repeat. The set is what a maximum flow cannot
+    supply, at a ratio that rises to its own.
     """
-    rest, weight, need, spare, level = (
-        work[REST],
-        work[WEIGHT],
-        work[NEED],
-        work[SPARE],
-        work[LEVEL],
-    )
-    arcs, limits, free, search, shares, _ = network
+    rest, weight, need, spare = work[OPEN_REST], work[WEIGHT], work[NEED], work[SPARE]
+    arcs, limits, free, search, _, _ = network
     is_open, is_cut = search[2], search[3]
+    is_any_short = False
     for area in range(len(rest)):
-        weight[area] = demand[area] if shares and demand[area] > 0 else max(rest[area], 0.0)
-        is_open[area], level[area], work[out, area] = 1, 0.0, 0.0
-    while True:
+        rest[area] = work[REST, area]
+        is_open[area], work[LEVEL, area], work[UNMET, area] = 1, 0.0, 0.0
+        is_any_short = is_any_short or rest[area] > TIE_MW
+    while is_any_short:
         ratio = 0.0
         while True:
             for arc in range(len(free)):
@@ -192,18 +218,7 @@ def split_shortfall(network: Network, demand: np.ndarray, work: np.ndarray, out:
                 need[area], spare[area] = max(excess, 0.0), max(-excess, 0.0)
             if _transport(network, need, spare):
                 break
-            for area in range(len(rest)):
-                is_cut[area] = is_open[area] and spare[area] <= _TRICKLE_MW
-            is_changed = True
-            while is_changed:
-                is_changed = False
-                for arc in range(len(free)):
-                    if (
-                        is_cut[arcs[1, arc]]
-                        and not is_cut[arcs[0, arc]]
-                        and free[arc] > _TRICKLE_MW
-                    ):
-                        is_cut[arcs[1, arc]], is_changed = 0, True
+            _mark_unreached(arcs, free, spare, is_open, is_cut)
             unavoidable = total = 0.0
             for area in range(len(rest)):
                 unavoidable += rest[area] * is_cut[area]
@@ -211,9 +226,11 @@ def split_shortfall(network: Network, demand: np.ndarray, work: np.ndarray, out:
             for arc in range(len(free)):
                 if is_cut[arcs[1, arc]] and is_open[arcs[0, arc]] and not is_cut[arcs[0, arc]]:
                     unavoidable -= limits[arc]
-            if not unavoidable > ratio * total:
+            # Rounding may leave a set a trace short of what its whole weight could make good.
+            its_ratio = min(unavoidable / total, most_ratio) if total > 0 else most_ratio
+            if not its_ratio > ratio:
                 break
-            ratio = unavoidable / total
+            ratio = its_ratio
         if ratio == 0:
             return
         for arc in range(len(free)):
@@ -221,7 +238,94 @@ def split_shortfall(network: Network, demand: np.ndarray, work: np.ndarray, out:
                 rest[arcs[0, arc]] += limits[arc]
         for area in range(len(rest)):
             if is_cut[area]:
-                is_open[area], level[area], work[out, area] = 0, ratio, ratio * weight[area]
+                is_open[area], work[LEVEL, area] = 0, ratio
+                work[UNMET, area] = ratio * weight[area]
+
+
+@inner_loop
+def _mark_unreached(
+    arcs: np.ndarray, free: np.ndarray, spare: np.ndarray, is_open: np.ndarray, is_cut: np.ndarray
+) -> None:
+    """Mark the open areas that nothing spare can reach."""
+    for area in range(len(spare)):
+        is_cut[area] = is_open[area] and spare[area] <= _TRICKLE_MW
+    is_changed = True
+    while is_changed:
+        is_changed = False
+        for arc in range(len(free)):
+            if is_cut[arcs[1, arc]] and not is_cut[arcs[0, arc]] and free[arc] > _TRICKLE_MW:
+                is_cut[arcs[1, arc]], is_changed = 0, True
+
+
+# An hour's dispatch. `work[REST]` is each area's deficit as things stand, and can always be met.
+
+
+@inner_loop
+def _find_unmet(network: Network | None, work: np.ndarray) -> None:
+    """Set `UNMET`, the part of each `WEIGHT` that has to be given up for `REST` to be met."""
+    if network is not None:
+        split_shortfall(network, work, 1.0)
+    else:
+        for area in range(work.shape[1]):
+            work[UNMET, area] = min(max(work[REST, area], 0.0), work[WEIGHT, area])
+
+
+@inner_loop
+def _draw_on(network: Network | None, work: np.ndarray, tier: int) -> None:
+    """Find the least that a tier must give, which `REST` has so far counted on in full.
+
+    An area's own goes first. Its neighbours give in proportion to what they have left.
+    """
+    rest, supply, given = work[REST], work[SUPPLY + tier], work[GIVEN + tier]
+    has_any = False
+    for area in range(len(rest)):
+        rest[area] += supply[area]
+        work[WEIGHT, area], given[area] = max(rest[area], 0.0), 0.0
+        has_any = has_any or supply[area] > 0
+    if not has_any:
+        return
+    for _ in range(2):
+        _find_unmet(network, work)
+        is_met = True
+        for area in range(len(rest)):
+            more = min(work[UNMET, area], supply[area] - given[area])
+            is_met = is_met and more >= work[UNMET, area]
+            given[area] += more
+            rest[area] -= more
+            work[WEIGHT, area] = supply[area] - given[area]
+        if is_met:
+            return
+
+
+@inner_loop
+def _charge_all(
+    network: Network | None,
+    stores: np.ndarray,
+    state: np.ndarray,
+    spans: np.ndarray,
+    of_givers: bool,
+    work: np.ndarray,
+    energy: np.ndarray,
+) -> None:
+    """Share what is spare among the areas' stores, in proportion to what they can take."""
+    has_any = False
+    for area in range(len(spans)):
+        wanted = 0.0
+        for store in range(spans[area, 0], spans[area, 1]):
+            hours = _room(stores, state, store, of_givers)
+            wanted += hours * stores[store, POWER] / stores[store, EFFICIENCY]
+        work[WEIGHT, area] = wanted
+        work[REST, area] += wanted
+        has_any = has_any or wanted > 0
+    if not has_any:
+        return
+    _find_unmet(network, work)
+    for area in range(len(spans)):
+        taken = work[WEIGHT, area] - work[UNMET, area]
+        work[REST, area] -= work[UNMET, area]
+        work[OUTPUT, area] -= taken
+        first, stop = spans[area, 0], spans[area, 1]
+        energy[area, CHARGED] += _charge(stores, state, first, stop, of_givers, taken)
 
 
 @inner_loop
@@ -233,43 +337,48 @@ def dispatch(
     work: np.ndarray,
     energy: np.ndarray,
 ) -> None:
-    """Bring each `DEFICIT` down to its shortfall: by spare plant anywhere, then by stores, then
-    by demand response, an area's own first. What plant is left over charges the stores.
+    """Bring each `DEFICIT` down to its shortfall: by spare plant anywhere, and then by each tier.
 
-    An area's row of `spans` is where its stores start, its demand response, and their end. It
-    adds to its row of `energy` the MWh that they give, and that they gain from the grid.
+    Spare plant, and then spare water, charge the stores. The dearest tier is settled first, as the
+    least that it must give when all cheaper ones give all that they can. An area's row of `spans`
+    is where its stores start, its demand response, and their end.
     """
-    need, spare, want, rest = work[NEED], work[SPARE], work[WANT], work[REST]
+    for area in range(len(spans)):
+        work[REST, area] = work[DEFICIT, area] - work[AFTER, area] - supply_mw(work, area)
+        work[OUTPUT, area] = 0.0
+    for tier in range(RESPONSE, SPILLING - 1, -1):
+        _draw_on(network, work, tier)
+        # A giver charges from plant alone, so that two never pump each other's water.
+        of_givers = tier == SPILLING
+        if tier == STORED or of_givers:
+            _charge_all(network, stores, state, spans, of_givers, work, energy)
+    for area in range(len(spans)):
+        for tier in range(TIERS):
+            given = work[GIVEN + tier, area]
+            if given > 0:
+                _discharge(stores, state, spans[area, 0], spans[area, 2], tier, given)
+                energy[area, TURNED_DOWN if tier == RESPONSE else DISCHARGED] += given
+                work[OUTPUT, area] += given
+
+
+@inner_loop
+def supply_mw(work: np.ndarray, area: int) -> float:
+    """All that an area's stores and demand response can give."""
+    total = 0.0
+    for tier in range(TIERS):
+        total += work[SUPPLY + tier, area]
+    return total
+
+
+@inner_loop
+def find_spare_plant(network: Network | None, work: np.ndarray) -> None:
+    """After `dispatch`, set the MW that each area's plant has `SPARE`."""
+    for area in range(work.shape[1]):
+        work[NEED, area] = max(work[REST, area], 0.0)
+        work[SPARE, area] = max(-work[REST, area], 0.0)
     if network is not None:
         copy_into(network.limits, network.free)
-    for area in range(len(need)):
-        excess = work[DEFICIT, area] - work[AFTER, area]
-        need[area], spare[area], work[OUTPUT, area] = max(excess, 0.0), max(-excess, 0.0), 0.0
-    if not _transport(network, need, spare):
-        for tier in range(2):
-            copy_into(work[STORED + tier], rest)
-            _transport(network, need, rest)
-            for area in range(len(need)):
-                given = work[STORED + tier, area] - rest[area]
-                if given > 0:
-                    _exchange(stores, state, spans[area, tier], spans[area, tier + 1], given)
-                    energy[area, tier] += given
-                    work[OUTPUT, area] += given
-    for area in range(len(need)):
-        want[area] = 0.0
-        for store in range(spans[area, 0], spans[area, 1]):
-            want[area] += (
-                _room(stores, state, store) * stores[store, POWER] / stores[store, EFFICIENCY]
-            )
-    copy_into(want, rest)
-    _transport(network, rest, spare)
-    for area in range(len(need)):
-        taken = want[area] - rest[area]
-        if taken > 0:
-            work[OUTPUT, area] -= taken
-            before = held_mwh(stores, state, spans[area, 0], spans[area, 1])
-            _charge(stores, state, spans[area, 0], spans[area, 1], taken)
-            energy[area, 2] += held_mwh(stores, state, spans[area, 0], spans[area, 1]) - before
+        _transport(network, work[NEED], work[SPARE])
 
 
 @inner_loop

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from climrisk.compiling import inner_loop, typed_loop
-from climrisk.risk.engines.outages import Autoregression, Chains
+from climrisk.risk.engines.outages import Chains
+from climrisk.risk.engines.residuals import Autoregression
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -49,9 +50,11 @@ def sample_residuals(stream: np.uint64, process: Autoregression, residuals: np.n
     count, noise = residuals.shape[1], residuals[-1]
     for day in range(len(residuals) - 1):
         for each in range(count):
-            number = 2 * (day * count + each)
-            radius = math.sqrt(-2 * math.log(draw_uniform(stream, number + 1)))
-            noise[each] = radius * math.cos(2 * math.pi * draw_uniform(stream, number + 2))
+            # An area's numbers are its own, however many other areas draw theirs.
+            key = draw(stream, -process.stream[each]) if process.stream[each] else stream
+            number = 2 * (day * process.siblings[each] + process.place[each])
+            radius = math.sqrt(-2 * math.log(draw_uniform(key, number + 1)))
+            noise[each] = radius * math.cos(2 * math.pi * draw_uniform(key, number + 2))
         mix = process.fresh if day else process.initial
         for each in range(count):
             total = process.memory[each] * residuals[day - 1, each] if day else 0.0
@@ -88,7 +91,7 @@ def sample_capacity(
     for unit in range(chains.first_unit[area], chains.first_unit[area + 1]):
         stream = draw(key, chains.stream[unit])
         if chains.redraw[unit]:
-            _sample_in_weather(stream, chains, unit, configuration, step, available)
+            _sample_in_weather(stream, chains, unit, is_steady, configuration, step, available)
             continue
         state = choose(probability[unit], draw_uniform(stream, 0))
         derated, steady_mw = probability[unit, 1], size[unit, configuration[0]] * factor[unit, 0]
@@ -126,6 +129,7 @@ def _sample_in_weather(
     stream: np.uint64,
     chains: Chains,
     unit: int,
+    is_steady: bool,
     configuration: np.ndarray,
     step: np.ndarray,
     available: np.ndarray,
@@ -150,12 +154,15 @@ def _sample_in_weather(
         stay = _stay(stream, drawn, mean_under if matters else mean_over)
         end = int(min(start + stay, len(available)))
         for hour in range(start, end if matters else start):
-            rate = _between(rates, unit, step[hour])
+            # In weather that never moves its rate, the fleet is steady, and has one value of each.
+            at = 0 if is_steady else hour
+            rate = _between(rates, unit, step[at])
             if number < rate + derated:
-                full = size[unit, configuration[hour]] * _between(factor, unit, step[hour])
-                available[hour] -= (
-                    full if number < rate else full * (1 - chains.derated_share[unit])
-                )
+                full = size[unit, configuration[at]] * _between(factor, unit, step[at])
+                lost = full if number < rate else full * (1 - chains.derated_share[unit])
+                available[hour] -= lost
+                if is_steady and hour + 1 < len(available):
+                    available[hour + 1] += lost
         number, start = draw_uniform(stream, drawn + 1) * (1.0 if matters else ceiling), end
 
 

@@ -77,7 +77,7 @@ class Exact:
         """Each hour's risk, lazily. See `Engine.hours`."""
         clock, weights = shared_clock(system), system.load_steps[1]
         if len(system.areas) == 2:
-            pair = _over_load_steps(_pair(system, clock, *system.areas), weights)
+            pair = _over_load_steps(hourly_risk(system, clock, *system.areas), weights)
             lolp, mw = (pair.isel(quantity=at).rename(quantity="area") for at in ([0, 1], [3, 4]))
         else:
             (area,) = system.areas.values()
@@ -121,28 +121,9 @@ def _mean_capacity(area: Area, period: xr.DataArray) -> xr.DataArray:
     return take(top - table.lines.isel(step=-1, piece=2), "row", row)
 
 
-def hourly_chances(system: System, clock: Clock) -> xr.DataArray | None:
-    """On (load_step, subject, period), the probability of a shortfall without stores, if known.
-
-    It is exact for one area or two. Of more, it only ranks the hours, from each one's risk alone.
-    """
-    if any(area.table is None for area in system.areas.values()):
-        return None
-    names = list(system.areas)
-    if len(names) == 2:
-        return _pair(system, clock, *names).isel(quantity=[0, 1, 2]).rename(quantity="subject")
-    alone = xr.broadcast(*(_pair(system, clock, name, None).isel(quantity=0) for name in names))
-    anywhere = sum(alone[1:], alone[0])
-    for at, name in enumerate(names):
-        if system.links and any(name in ends for ends in system.links.ends):
-            own = alone[at] + anywhere if system.sharing == "share" else alone[at] * anywhere
-            alone = (*alone[:at], own, *alone[at + 1 :])
-    return xr.concat([*alone, *[anywhere] * system.has_areas], "subject")
-
-
 def _one_area(system: System, area: Area, periods: Periods, by_day: bool) -> xr.DataArray:
     factors, weights = system.load_steps
-    scale, profile, renewables, firm = area.pieces(periods)
+    scale, profile, renewables, firm = area.pieces(periods, factors)
     slots = xr.DataArray(np.zeros(scale.sizes["day"] if by_day else 1), dims="slot")
 
     def under(table: RiskTable, first_row: xr.DataArray, rows: Moving, count: int) -> xr.DataArray:
@@ -214,7 +195,7 @@ def _two_areas(system: System, names: Sequence[str], *, by_day: bool) -> xr.Data
     days = apply_kernel(
         _by_day,
         [
-            (_pair(system, clock, *system.areas), ["period", "quantity"]),
+            (hourly_risk(system, clock, *system.areas), ["period", "quantity"]),
             (clock.edges, ["subject", "edge"]),
         ],
         {"subject": 3, "day": clock.edges.sizes["edge"] - 1, "total": 5},
@@ -235,7 +216,9 @@ def _two_areas(system: System, names: Sequence[str], *, by_day: bool) -> xr.Data
     return xr.Dataset({name: found[name] for name in names})
 
 
-def _pair(system: System, clock: Clock, first: str, second: str | None) -> xr.DataArray:
+def hourly_risk(
+    system: System, clock: Clock, first: str, second: str | None = None
+) -> xr.DataArray:
     """`pair_kernel.pair_risk` of two areas, or of one beside nothing."""
     inputs: list[tuple[Any, list[str]]] = []
     for number, name in enumerate([first, second or first]):
@@ -310,6 +293,13 @@ def _by_day(hourly: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """On (subject, day): the `TOTALS`, the hours that both are short, and that the link binds."""
     first, second, either, first_mw, second_mw, binds = np.moveaxis(hourly, -1, 0)
     both = (first + second - either).clip(min=0)
+    # While an area only repeats its nearest day, its shortfalls are not the system's.
+    hour = np.arange(hourly.shape[-2])
+    in_season = (edges.min(axis=-1, keepdims=True) <= hour) & (hour < edges.max(-1, keepdims=True))
+    has_first, has_second, _ = np.moveaxis(in_season, -2, 0)
+    either = np.where(has_first, np.where(has_second, either, first), second)
+    both = np.where(has_first & has_second, both, 0)
+    first_mw, second_mw = np.where(has_first, first_mw, 0), np.where(has_second, second_mw, 0)
     subjects = []
     for at, (chance, mw) in enumerate(
         [(first, first_mw), (second, second_mw), (either, first_mw + second_mw)]

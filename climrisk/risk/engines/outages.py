@@ -1,11 +1,10 @@
-"""What the simulation draws from: each unit's Markov chain, and the residuals' correlations."""
+"""What the simulation draws from: each unit's Markov chain."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from climrisk.calendar import DAY
 from climrisk.errors import ClimriskError, listing, warn
 from climrisk.risk.system.fleet import Units
 
@@ -61,7 +60,7 @@ def outage_chains(fleets: list[Units], *, mttr_h: float | None) -> Chains:
         )
         probability = units.states(0, 0)[1]
         leaving, redraw = _hourly_chances(units, probability, mttr_h)
-        ceiling = (rate.max(axis=0) + units.table["derated_probability"].to_numpy()).clip(max=1)
+        ceiling = (units.highest_rate + units.table["derated_probability"].to_numpy()).clip(max=1)
         own = [units.table["stream"].to_numpy(), size.T, units.derated_share, probability]
         own += [mean_stay(leaving), redraw, rate.T, ceiling, factor.T]
         for column, values in zip(columns.values(), own, strict=True):
@@ -141,39 +140,3 @@ def _repair_times(table: pd.DataFrame, default: float | None) -> np.ndarray:
 
 def _named(table: pd.DataFrame, chosen: np.ndarray) -> str:
     return f"unit{'s' * (int(chosen.sum()) > 1)} {listing(table['name'][chosen], most=3)}"
-
-
-class Autoregression(NamedTuple):
-    """Standard normal residuals, a day at a time: today = memory × yesterday + fresh @ noise."""
-
-    first_component: np.ndarray
-    """Where each area's start, or −1 if it has none."""
-    memory: np.ndarray
-    initial: np.ndarray
-    fresh: np.ndarray
-
-
-def residual_process(fitted: list[pd.DataFrame | None]) -> Autoregression:
-    """One that keeps the fits' correlations: between hours, between areas, and with yesterday."""
-    counts = np.array([0 if each is None else each.shape[1] for each in fitted])
-    firsts = np.where(counts, counts.cumsum() - counts, -1)
-    if not counts.any():
-        return Autoregression(firsts, np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)))
-    today = pd.concat(
-        [each for each in fitted if each is not None], axis=1, ignore_index=True, sort=True
-    )
-    yesterday = today.shift(freq=DAY).reindex(today.index)
-    squares = (today**2 + yesterday**2).sum() / 2
-    memory = ((today * yesterday).sum() / squares.where(squares > 0, 1)).to_numpy()
-    correlation = np.nan_to_num(today.corr().to_numpy())
-    np.fill_diagonal(correlation, 1)
-    fresh = correlation * (1 - np.outer(memory, memory))
-    return Autoregression(firsts, memory.copy(), _square_root(correlation), _square_root(fresh))
-
-
-def _square_root(covariance: np.ndarray) -> np.ndarray:
-    """Of the nearest matrix that has one, with the same variances."""
-    values, vectors = np.linalg.eigh(covariance)
-    root = vectors * np.sqrt(values.clip(min=0)) @ vectors.T
-    reached = (root**2).sum(axis=1).clip(min=1e-300)
-    return np.ascontiguousarray(root * np.sqrt(np.diag(covariance) / reached)[:, np.newaxis])

@@ -1,7 +1,6 @@
 """The simulation: the hours of each season in order, many times over."""
 
 import math
-import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,8 +12,9 @@ from climrisk.errors import ClimriskError
 from climrisk.models.bootstrap import random_stream
 from climrisk.risk.blocks import BLOCK_VALUES, apply_kernel, cell_chunks, take
 from climrisk.risk.cube import ERROR, TOTALS
-from climrisk.risk.engines.exact import hourly_chances
-from climrisk.risk.engines.outages import outage_chains, repair_times, residual_process
+from climrisk.risk.engines.outages import Chains, outage_chains, repair_times
+from climrisk.risk.engines.ranking import hour_rankings
+from climrisk.risk.engines.residuals import Autoregression, residual_process
 from climrisk.risk.engines.simulation_arrays import (
     BINS_A_DECADE,
     ENERGY_TOTALS,
@@ -29,7 +29,7 @@ from climrisk.risk.engines.simulation_arrays import (
 )
 from climrisk.risk.system.network import LINK_DIMS, LINK_RATINGS, Clock, by_subject, shared_clock
 from climrisk.risk.system.parts import Area, System
-from climrisk.risk.system.storage import RATINGS, STORE_DIMS
+from climrisk.risk.system.storage import RATINGS, STORE_DIMS, stream_of
 
 WIND_HAS_NO_SEQUENCE = (
     "gives each hour's wind a distribution but not how long a calm lasts, on which storage and "
@@ -96,7 +96,7 @@ class Simulation:
         """What the system has that this engine would get wrong, in words."""
         areas = system.areas.values()
         obstacles = {
-            "a series with one value a day: it needs hourly data": not system.is_hourly,
+            "a series with one value a day: it needs hourly data": not system.has_all_hours,
             f"a wind model, which {WIND_HAS_NO_SEQUENCE}": any(each.wind for each in areas),
             "a fleet known only by its distribution: give 'build_system' the fleet itself": any(
                 each.units is None for each in areas
@@ -202,6 +202,8 @@ class Simulation:
         read = len(areas) * 24 * sizes["day"] * (system.load_steps[0].size + traces * len(HOURLY))
         most = min(_CELLS_PER_TASK, _TOTALS_PER_TASK // kept, 2 * BLOCK_VALUES // read)
         chunks = cell_chunks(system.sizes, most_cells=most) | {"season": 1, "batch": 1}
+        processes, process = _residual_processes(system)
+        chunks |= dict.fromkeys(map(str, process.dims), 1)
         keys = [
             random_stream(self.seed, season, purpose="sequential").integers(2**64, dtype=np.uint64)
             for season in system["season"].values
@@ -211,6 +213,7 @@ class Simulation:
         system = system if is_small and not system.is_lazy else system.chunk(chunks)
         inputs = self._inputs(system, clock, ranks_hours) | {
             "key": xr.DataArray(keys, {"season": system["season"].values}),
+            "process": process,
             "first_sample": xr.DataArray(np.arange(batches) * sizes["sample"], dims="batch"),
         }
         ends = (
@@ -220,10 +223,9 @@ class Simulation:
         )
         task = Task(
             list(inputs),
-            outage_chains([each.units for each in areas if each.units], mttr_h=self.mttr_h),
-            residual_process(
-                [x.residual.fitted if x.residual.sd_mw.any() else None for x in areas]
-            ),
+            self._chains(system),
+            processes,
+            np.array([area.stream for area in areas]),
             np.array(ends, int).reshape(-1, 2),
             system.load_steps[1].values,
             system.sharing == "share",
@@ -244,36 +246,43 @@ class Simulation:
         labels = {"other_area": list(system.areas), "link": list(system.link_names) or [""]}
         return xr.Dataset(dict(zip(OUTPUT_DIMS, found, strict=True)), labels)
 
+    def check_repair_times(self, system: System) -> None:
+        """Refuse a unit, a store or a link whose outages cannot be drawn. This computes nothing."""
+        self._chains(system)
+        self._store_ratings(system)
+        self._links(system)
+
+    def _chains(self, system: System) -> Chains:
+        fleets = [area.units for area in system.areas.values() if area.units]
+        return outage_chains(fleets, mttr_h=self.mttr_h)
+
     def _inputs(self, system: System, clock: Clock, ranks_hours: bool) -> dict[str, xr.DataArray]:
         """The `INPUT_DIMS`, with every area's series on the shared clock."""
         demand = _demand_inputs(system, clock)
         return {
             **demand,
-            **_ranking_inputs(system, clock, demand["net"], ranks_hours),
+            **_ranking_inputs(system, clock, ranks_hours),
             **_fleet_inputs(system, clock),
-            **self._store_inputs(system, clock),
+            "stores": self._store_ratings(system),
+            "inflow": _inflows(system, clock),
             "links": self._links(system),
             "edges": clock.edges,
             "is_covered": system.covered,
         }
 
-    def _store_inputs(self, system: System, clock: Clock) -> dict[str, xr.DataArray]:
-        count = max([1, *(x.stores.number.size for x in system.areas.values() if x.stores)])
+    def _store_ratings(self, system: System) -> xr.DataArray:
+        """Their ratings, and then each one's stream of random numbers."""
 
-        def padded(values: xr.DataArray) -> xr.DataArray:
-            spare = count - values.sizes["store"]
-            return values.pad(store=(0, spare), constant_values=0) if spare else values
+        def of_area(area: Area) -> xr.DataArray:
+            if area.stores is None:
+                return _padded(
+                    xr.DataArray(np.zeros((1, len(RATINGS) + 1)), dims=STORE_DIMS), system
+                )
+            columns = area.stores.ratings, area.stores.streams.expand_dims("rating")
+            return _padded(xr.concat(xr.broadcast(*columns, exclude=["rating"]), "rating"), system)
 
-        def inflow(area: Area, period: xr.DataArray) -> xr.DataArray:
-            series = area.stores and area.stores.inflow_mw
-            return padded(series.at(period) if series else xr.DataArray([0.0], dims="store"))
-
-        none = xr.DataArray(np.zeros((1, len(RATINGS))), dims=STORE_DIMS)
-        ratings = system.by_area(lambda x: padded(x.stores.ratings if x.stores else none))
-        return {
-            "stores": self._with_repair_times(ratings, "rating", RATINGS.index("mttr"), "store"),
-            "inflow": _hourly(system, clock, "inflow_period", inflow),
-        }
+        ratings = system.by_area(of_area)
+        return self._with_repair_times(ratings, "rating", RATINGS.index("mttr"), "store")
 
     def _links(self, system: System) -> xr.DataArray:
         """Their ratings, and then each one's stream of random numbers."""
@@ -282,8 +291,7 @@ class Simulation:
         ratings = self._with_repair_times(
             system.links.ratings, LINK_DIMS[1], LINK_RATINGS.index("mttr_h"), "link"
         )
-        # By name, so that a link fails alike whatever else is taken away to be valued.
-        streams = [[zlib.crc32(str(name).encode())] for name in system.link_names]
+        streams = [[stream_of(name)] for name in system.link_names]
         both = xr.broadcast(ratings, xr.DataArray(streams, dims=LINK_DIMS), exclude=[LINK_DIMS[1]])
         return xr.concat(both, LINK_DIMS[1])
 
@@ -296,6 +304,38 @@ class Simulation:
             ratings.values[..., at - 1], ratings.values[..., at], self.mttr_h, what
         )
         return ratings
+
+
+def _padded(values: xr.DataArray, system: System) -> xr.DataArray:
+    """With as many stores as any area has."""
+    most = max([1, *(area.stores.number.size for area in system.areas.values() if area.stores)])
+    spare = most - values.sizes["store"]
+    return values.pad(store=(0, spare), constant_values=0) if spare else values
+
+
+def _inflows(system: System, clock: Clock) -> xr.DataArray:
+    def inflow(area: Area, period: xr.DataArray) -> xr.DataArray:
+        series = area.stores and area.stores.inflow_mw
+        return _padded(series.at(period) if series else xr.DataArray([0.0], dims="store"), system)
+
+    return _hourly(system, clock, "inflow_period", inflow)
+
+
+def _residual_processes(system: System) -> tuple[list[Autoregression], xr.DataArray]:
+    """One for each fit of demand, such as each member's own, and which of them each cell takes."""
+    areas = list(system.areas.values())
+    is_drawn = any(area.residual.sd_mw.any() for area in areas)
+    fits = [
+        area.residual if is_drawn and area.residual.fitted is not None else None for area in areas
+    ]
+    labels = {dim: index for fit in fits if fit for dim, index in fit.fit_labels.items()}
+    shape = [len(index) for index in labels.values()]
+    processes = []
+    for position in np.ndindex(*shape):
+        cell = dict(zip(labels, position, strict=True))
+        tables = [fit.by_date(cell) if fit else None for fit in fits]
+        processes.append(residual_process(tables, [area.stream for area in areas]))
+    return processes, xr.DataArray(np.arange(len(processes)).reshape(shape), labels, list(labels))
 
 
 def _hourly(
@@ -355,20 +395,16 @@ def _is_steady(system: System) -> bool:
     return all(each.units and each.units.is_steady for each in system.areas.values())
 
 
-def _ranking_inputs(
-    system: System, clock: Clock, net: xr.DataArray, ranks_hours: bool
-) -> dict[str, xr.DataArray]:
+def _ranking_inputs(system: System, clock: Clock, ranks_hours: bool) -> dict[str, xr.DataArray]:
     """What picks the hour of each day that `lole_days` counts, where net demand alone may not."""
     first = next(iter(system.areas.values()))
     if peaks := first.peaks:
         day = xr.DataArray(np.arange(peaks.size), dims="period")
         return {"peak_net": first.net_demand(peaks, day, system.load_steps[0]).rename(period="day")}
-    if not system.has_areas and first.periods.component is None and _is_steady(system):
+    is_by_net_demand = not system.has_areas and first.periods.component is None
+    if not ranks_hours or (is_by_net_demand and _is_steady(system)):
         return {}
-    if ranks_hours and (chances := hourly_chances(system, clock)) is not None:
-        return {"stress": chances}
-    own = net.rename(area="subject")
-    return {"stress": xr.concat([own, *[net.sum("area")] * system.has_areas], "subject")}
+    return hour_rankings(system, clock)
 
 
 def mean_and_error(values: np.ndarray) -> tuple[float, float]:

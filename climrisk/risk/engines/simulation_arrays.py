@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from climrisk.risk.cube import TOTALS
-from climrisk.risk.engines.outages import Autoregression, Chains
+from climrisk.risk.engines.outages import Chains
+from climrisk.risk.engines.residuals import Autoregression
 from climrisk.risk.system.storage import RATINGS
 
 SAMPLE_TOTALS = (*TOTALS, "shortfall_days", "events", "depth_mw")
@@ -28,9 +29,21 @@ HOURLY = (
 # Events are counted by their hours, and by their size on a logarithmic scale.
 EVENT_BINS, BINS_A_DECADE, SMALLEST_EVENT_MWH = 48, 4, 0.01
 
+# Where no table can rank a day's hours, they are counted in half as many other samples, or these.
+_FEWEST_TO_RANK = 200
+_RANKING_KEY = np.uint64(0x5851F42D4C957F2D)
+
+# A store that the grid cannot fill in a day is a reservoir. It keeps a day's output for shortfalls
+# alone, or half of its capacity if that is less, and lets the rest charge other stores.
+_HOURS_TO_FILL, _HOURS_KEPT, _SHARE_KEPT = 24, 24, 0.5
+
+# As `dispatch_kernel` names them.
+_WORK_ROWS, _STATE_COLUMNS = 19, 10
+
 INPUT_DIMS = {
     "net": ["load_step", "area", "period"],
     "stress": ["load_step", "subject", "period"],
+    "is_counted": ["subject"],
     "peak_net": ["load_step", "day"],
     "demand": ["area", "demand_period"],
     "spread": ["area", "component"],
@@ -76,6 +89,12 @@ class Season(NamedTuple):
     """On (subject, hour). It is −1 outside the subject's own season."""
     own_day: np.ndarray
     component: np.ndarray
+    first_hour: np.ndarray
+    """Of each area's own season."""
+    last_start: int
+    """The latest of those."""
+    stream: np.ndarray
+    """The number of each area's streams of random numbers."""
     load_step_probability: np.ndarray
     counts_peaks: bool
 
@@ -141,7 +160,6 @@ class Cells(NamedTuple):
     """Whether a cell's units differ from those of the one before."""
     stores: np.ndarray
     spans: np.ndarray
-    store_slots: np.ndarray
     inflow: np.ndarray
     has_inflow: np.ndarray
     power: np.ndarray
@@ -155,7 +173,9 @@ class Task(NamedTuple):
 
     names: list[str]
     chains: Chains
-    process: Autoregression
+    processes: list[Autoregression]
+    """One for each fit of demand. The cells of a block all have the same."""
+    streams: np.ndarray
     ends: np.ndarray
     """On (link, end), the areas' numbers."""
     load_step_probability: np.ndarray
@@ -164,12 +184,16 @@ class Task(NamedTuple):
     sizes: dict[str, int]
 
 
+class _Draws(NamedTuple):
+    """What a block's random numbers come from."""
+
+    key: np.uint64
+    first_sample: int
+    process: Autoregression
+
+
 def simulate_block(*arrays: np.ndarray, task: Task) -> Found:
     """A batch of samples of one season, for each cell. One that lacks data is NaN."""
-    # Imported here, so that a task holds no compiled object and only its worker loads one.
-    from climrisk.compiling import compile_once
-    from climrisk.risk.engines.simulation_kernel import simulate_season
-
     shape, rows = _as_rows(dict(zip(task.names, arrays, strict=True)))
     first, hours = int(rows["first_sample"][0]), int(rows["edges"][0].max())
     is_complete = rows["is_covered"].copy()
@@ -185,18 +209,82 @@ def simulate_block(*arrays: np.ndarray, task: Task) -> Found:
     count = min(task.sizes["sample"], task.samples - first)
     found = _filled(0.0, len(order), task.sizes | {"sample": count})
     if len(order):
+        rows = {name: values[order] for name, values in rows.items()}
         season = _season(rows, task)
-        cells = _cells({name: x[order] for name, x in rows.items()}, fleet[order], season, task)
-        parts = task.chains, task.process, season, _network(cells, task), cells
-        room = _room(season, cells, task)
-        arguments = rows["key"][0], first, *map(_plain, parts), *room, found
-        compile_once(simulate_season, *arguments)
-        simulate_season(*arguments)
+        cells = _cells(rows, fleet[order], season, task)
+        draws = _Draws(rows["key"][0], first, task.processes[rows["process"][0]])
+        cells = cells._replace(counted=_counted_hours(rows, cells, season, draws, task))
+        _simulate(draws, season, cells, task, found)
     whole = _filled(np.nan, len(fleet), task.sizes)
     for every, own in zip(whole, found, strict=True):
         place: tuple = (order, *map(slice, own.shape[1:]))
         every[place] = own
     return Found(*(each.reshape(*shape, *each.shape[1:]) for each in whole))
+
+
+def _simulate(draws: _Draws, season: Season, cells: Cells, task: Task, found: Found) -> None:
+    # Imported here, so that a task holds no compiled object and only its worker loads one.
+    from climrisk.compiling import compile_once
+    from climrisk.risk.engines.simulation_kernel import simulate_season
+
+    parts = task.chains, draws.process, season, _network(cells, task), cells
+    room = _room(season, cells, draws.process, task)
+    arguments = draws.key, draws.first_sample, *map(_plain, parts), *room, found
+    compile_once(simulate_season, *arguments)
+    simulate_season(*arguments)
+
+
+def _counted_hours(
+    rows: dict[str, np.ndarray], cells: Cells, season: Season, draws: _Draws, task: Task
+) -> np.ndarray:
+    """On (cell, load step, subject, day), the hour that `lole_days` counts."""
+    hours, net = season.edges[-1], cells.net
+    if task.sizes["subject"] > task.sizes["area"]:
+        net = np.concatenate([net, net.sum(axis=2, keepdims=True)], axis=2)
+    # Each of these settles only the ties that those before it leave.
+    rankings = [net]
+    if season.counts_peaks:
+        rankings = [np.broadcast_to(rows["demand"][:, np.newaxis, :, :hours], net.shape)]
+    if "stress" in rows:
+        # Chances that differ by rounding alone are ties.
+        rankings.insert(0, rows["stress"][..., :hours].astype(np.float32))
+    if "is_counted" in rows and rows["is_counted"].any():
+        counts = _count_short_hours(cells, season, draws, task)
+        rankings.insert(0, np.where(rows["is_counted"][:, np.newaxis, :, np.newaxis], counts, 0))
+    by_subject = [
+        _worst_hours([ranking[:, :, subject] for ranking in rankings], np.unique(edges))
+        for subject, edges in enumerate(rows["edges"][0])
+    ]
+    return np.stack(by_subject, axis=2)
+
+
+def _count_short_hours(cells: Cells, season: Season, draws: _Draws, task: Task) -> np.ndarray:
+    """On (cell, load step, subject, hour), how often each hour is short before storage.
+
+    The samples are others than those of the result. On its own, the luckiest hour would be picked.
+    """
+    count, subjects, hours = len(cells.net), task.sizes["subject"], season.edges[-1]
+    each_hour_a_day = np.where(season.day_of < 0, -1, np.arange(hours))
+    one_step = season._replace(day_of=each_hour_a_day, load_step_probability=np.ones(1))
+    never = np.zeros(count, bool)
+    without_stores = cells._replace(
+        counted=np.zeros((count, 1, subjects, hours), int),
+        spans=np.zeros_like(cells.spans),
+        has_inflow=never,
+        is_restless=never,
+    )
+    other_draws = draws._replace(key=draws.key ^ _RANKING_KEY)
+    sizes = task.sizes | {"day": hours, "total": len(SAMPLE_TOTALS), "node": 1, "traced": 1}
+    counts = []
+    for step, probability in enumerate(season.load_step_probability):
+        samples = max(int(probability * task.sizes["sample"] / 2), _FEWEST_TO_RANK)
+        found = _filled(0.0, count, sizes | {"sample": samples})
+        at_step = without_stores._replace(
+            net=cells.net[:, [step]], highest=cells.highest[:, [step]]
+        )
+        _simulate(other_draws, one_step, at_step, task._replace(sizes=sizes), found)
+        counts.append(found.days[..., TOTALS.index("lole_hours")])
+    return np.stack(counts, axis=1)
 
 
 def _plain(parts: Any) -> Any:
@@ -229,11 +317,15 @@ def _season(rows: dict[str, np.ndarray], task: Task) -> Season:
     days = [
         np.where(hours < each[-1], np.searchsorted(each, hours, "right") - 1, -1) for each in edges
     ]
+    first_hour = edges[: task.sizes["area"]].min(axis=1)
     return Season(
         np.unique(edges[-1]),
         np.stack(days),
         rows["own_day"][0].astype(int),
         rows["local_hour"][0].astype(int),
+        first_hour,
+        int(first_hour.max()),
+        task.streams,
         task.load_step_probability,
         "peak_net" in rows,
     )
@@ -254,9 +346,11 @@ def _network(cells: Cells, task: Task) -> Network | None:
     )
 
 
-def _room(season: Season, cells: Cells, task: Task) -> tuple[Sample, Scratch]:
+def _room(
+    season: Season, cells: Cells, process: Autoregression, task: Task
+) -> tuple[Sample, Scratch]:
     areas, hours, days = task.sizes["area"], season.edges[-1], len(season.edges) - 1
-    components, stores = len(task.process.memory), cells.stores.shape[1]
+    components, stores = len(process.memory), cells.stores.shape[1]
     poles = int(cells.links[..., 2].max(initial=0)) * len(task.ends)
     sample = Sample(
         available=np.zeros((areas, hours)),
@@ -268,8 +362,8 @@ def _room(season: Season, cells: Cells, task: Task) -> tuple[Sample, Scratch]:
         bins=np.zeros((task.sizes["node"], 2)),
     )
     return sample, Scratch(
-        work=np.zeros((12, areas)),
-        state=np.zeros((stores, 6)),
+        work=np.zeros((_WORK_ROWS, areas)),
+        state=np.zeros((stores, _STATE_COLUMNS)),
         energy=np.zeros((areas, len(ENERGY_TOTALS))),
         equipment=np.zeros((stores + poles, 3)),
         marks=np.zeros((task.sizes["subject"], 5)),
@@ -280,22 +374,17 @@ def _room(season: Season, cells: Cells, task: Task) -> tuple[Sample, Scratch]:
 
 
 def _cells(rows: dict[str, np.ndarray], fleet: np.ndarray, season: Season, task: Task) -> Cells:
+    """All but the hours that are `counted`, which may take a simulation of their own to find."""
     hours, days = season.edges[-1], len(season.edges) - 1
     net = rows["net"][..., :hours]
     highest = np.maximum.reduceat(net, season.edges[:-1], axis=-1)
-    stress = rows.get("stress", net)
-    if season.counts_peaks:
-        stress = np.broadcast_to(rows["demand"][:, np.newaxis], rows["net"].shape)
-    counted = np.stack(
-        [_worst_hours(stress[:, :, at], np.unique(x)) for at, x in enumerate(rows["edges"][0])],
-        axis=2,
-    )
     excess = np.zeros((len(net), 1, 1))
     if season.counts_peaks:
         at_peak = rows["peak_net"][..., :days]
-        excess = at_peak - np.take_along_axis(net[:, :, 0], counted[:, :, 0], axis=-1)
+        peak_hours = _worst_hours([rows["demand"]], season.edges)
+        excess = at_peak - np.take_along_axis(net[:, :, 0], peak_hours, axis=-1)
         highest = np.maximum(highest, at_peak[:, :, np.newaxis])
-    stores, spans, slots = _stores_in_order(rows["stores"])
+    stores, spans, slots = _stores_in_order(rows["stores"], rows["inflow"])
     inflow = rows["inflow"].reshape(*slots.shape, -1)[..., :hours]
     inflow = np.take_along_axis(inflow, slots[..., np.newaxis], axis=1)
     is_partial = ((stores[..., 0] > 0) & (stores[..., RATINGS.index("start")] < 1)).any(axis=1)
@@ -305,7 +394,7 @@ def _cells(rows: dict[str, np.ndarray], fleet: np.ndarray, season: Season, task:
     return Cells(
         net,
         highest,
-        counted,
+        np.zeros(0, int),
         excess,
         rows["demand"],
         spread,
@@ -315,7 +404,6 @@ def _cells(rows: dict[str, np.ndarray], fleet: np.ndarray, season: Season, task:
         np.diff(fleet, prepend=-1) != 0,
         stores,
         spans,
-        slots,
         inflow,
         has_inflow,
         stores[..., 0].sum(axis=1),
@@ -324,22 +412,38 @@ def _cells(rows: dict[str, np.ndarray], fleet: np.ndarray, season: Season, task:
     )
 
 
-def _worst_hours(stress: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def _worst_hours(rankings: list[np.ndarray], edges: np.ndarray) -> np.ndarray:
+    """Each day's highest hour by the first ranking, among ties by the next, and so on."""
     hours = np.minimum(edges[:-1, None] + np.arange(np.diff(edges).max()), edges[1:, None] - 1)
-    return edges[:-1] + stress[..., hours].argmax(axis=-1)
+    is_highest = np.array(True)
+    for ranking in rankings:
+        contenders = np.where(is_highest, ranking[..., hours], -np.inf)
+        is_highest = contenders == contenders.max(axis=-1, keepdims=True)
+    return edges[:-1] + is_highest.argmax(axis=-1)
 
 
-def _stores_in_order(ratings: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each area's stores, the most efficient first, then its demand response. Empty ones go last.
+def _stores_in_order(
+    ratings: np.ndarray, inflow: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each area's stores, the most efficient first, then its demand response. Idle ones go last.
 
-    With them come each area's span of rows, and where each row came from.
+    Each row gains the MWh that it keeps for shortfalls alone. With them come each area's span of
+    rows, and where each row came from.
     """
     cells, areas, count, _ = ratings.shape
     flat, area = ratings.reshape(cells, areas * count, -1), np.repeat(np.arange(areas), count)
-    power, energy, efficiency, *_, is_daily = np.moveaxis(flat, -1, 0)
-    is_real = (power > 0) & (energy > 0)
-    group = np.where(is_real, 2 * area + is_daily, 2 * areas)
+    rating = dict(zip(RATINGS, np.moveaxis(flat, -1, 0), strict=False))
+    power, energy, efficiency = rating["power"], rating["energy"], rating["efficiency"]
+    # Run-of-river holds nothing, and gives its inflow all the same.
+    has_inflow = (inflow > 0).any(axis=-1).reshape(power.shape)
+    can_give = (power > 0) & ((energy > 0) | has_inflow)
+    fills_slowly = energy > _HOURS_TO_FILL * efficiency * rating["charge"]
+    is_reservoir = fills_slowly & (rating["is_daily"] == 0)
+    kept = np.where(is_reservoir, np.minimum(_HOURS_KEPT * power, _SHARE_KEPT * energy), energy)
+    flat = np.concatenate([flat, kept[..., np.newaxis]], axis=-1)
+    flat = np.where(can_give[..., np.newaxis], flat, 0)
+    group = np.where(can_give, 2 * area + rating["is_daily"], 2 * areas)
     slots = np.lexsort((energy, power, -efficiency, group))
-    stores = np.take_along_axis(flat * is_real[..., np.newaxis], slots[..., np.newaxis], axis=1)
+    stores = np.take_along_axis(flat, slots[..., np.newaxis], axis=1)
     bounds = 2 * np.arange(areas)[:, np.newaxis] + np.arange(3)
     return stores, (group[:, None, None] < bounds[..., None]).sum(axis=-1), slots

@@ -14,28 +14,41 @@ from climrisk.compiling import cached, inner_loop
 from climrisk.risk.engines import dispatch_kernel, draws_kernel, outages, simulation_arrays
 from climrisk.risk.engines.dispatch_kernel import (
     AFTER,
+    AMPLE,
     AVAILABILITY,
     BEFORE,
     CHARGE,
     DAY,
     DEFICIT,
     ENERGY,
+    HELD,
+    KEPT,
     LEFT,
     LEVEL,
     MTTR,
+    OFFER,
     OUTPUT,
     POWER,
     RESPONSE,
     REST,
     SPARE,
+    SPILLED,
+    SPILLING,
     START,
     STORED,
+    STREAM,
+    SUPPLY,
     TIE_MW,
+    TIERS,
+    UNMET,
+    WEIGHT,
     WORKS,
     copy_into,
     dispatch,
+    find_spare_plant,
     held_mwh,
     split_shortfall,
+    supply_mw,
 )
 from climrisk.risk.engines.draws_kernel import (
     choose,
@@ -45,7 +58,8 @@ from climrisk.risk.engines.draws_kernel import (
     sample_capacity,
     sample_residuals,
 )
-from climrisk.risk.engines.outages import Autoregression, Chains
+from climrisk.risk.engines.outages import Chains
+from climrisk.risk.engines.residuals import Autoregression
 from climrisk.risk.engines.simulation_arrays import (
     BINS_A_DECADE,
     SMALLEST_EVENT_MWH,
@@ -57,12 +71,15 @@ from climrisk.risk.engines.simulation_arrays import (
     Season,
 )
 
-# The first area's units take the streams from 0 up. Each later area has one from the third down.
+# The units of area 0 take the streams from 0 up. Each other area has one from the third down.
 _DEMAND_STREAM, _EQUIPMENT_STREAM, _AREA_STREAM = -1, -2, -2
 
 # What is remembered of a subject: the last short hour, the event's depth, and the last day that was
 # short, that was short before storage in its worst hour, and that counted.
 _LAST_HOUR, _DEPTH, _SHORT_DAY, _RISKY_DAY, _COUNTED_DAY = range(5)
+
+# Under `share`, a large reserve can leave an area short of more than its demand.
+_ANY_RATIO = 1e30
 
 
 # An hour.
@@ -73,17 +90,24 @@ def _ready_stores(
     key: np.uint64,
     equipment: np.ndarray,
     stores: np.ndarray,
-    slots: np.ndarray,
     spans: np.ndarray,
     inflow: np.ndarray,
-    own_day: np.ndarray,
+    season: Season,
     hour: int,
     state: np.ndarray,
     work: np.ndarray,
+    energy: np.ndarray,
 ) -> None:
-    """Renew daily limits, add inflow, and note what each area's stores and response could give."""
+    """Renew daily limits, add inflow, and note what each store, and each area's, could give."""
+    own_day, first_hour, streams = season.own_day, season.first_hour, season.stream
     for area in range(len(spans)):
-        work[STORED, area] = work[RESPONSE, area] = 0.0
+        own_hour = max(hour - first_hour[area], 0)
+        for tier in range(TIERS):
+            work[SUPPLY + tier, area] = 0.0
+        if own_hour == 0:
+            # Whatever they did while only its neighbours were in season, they start it as stated.
+            _start_stores(stores, spans[area, 0], spans[area, 2], state)
+            energy[area].fill(0.0)
         for store in range(spans[area, 0], spans[area, 2]):
             power, is_daily = stores[store, POWER], store >= spans[area, 1]
             if is_daily and state[store, DAY] != own_day[area, hour]:
@@ -91,27 +115,51 @@ def _ready_stores(
                 state[store, LEFT] = stores[store, ENERGY] / power
             state[store, LEFT] += inflow[store, min(hour, inflow.shape[1] - 1)] / power
             up, mttr = stores[store, AVAILABILITY], stores[store, MTTR]
-            # Its stream goes by its place in its own area, which adding a store does not move.
-            number = -1 - area - len(spans) * (slots[store] % (len(slots) // len(spans)))
-            works = up == 1 or is_working(
-                draw(key, number), equipment, slots[store], up, mttr, hour
-            )
+            works = True
+            if up < 1:
+                stream = draw(draw(key, -1 - streams[area]), int(stores[store, STREAM]))
+                works = is_working(stream, equipment, store, up, mttr, own_hour)
             state[store, WORKS] = works
-            work[STORED + is_daily, area] += works * power * min(1.0, state[store, LEFT])
+            _make_offers(stores, state, store, is_daily)
+            for tier in range(TIERS):
+                work[SUPPLY + tier, area] += state[store, OFFER + tier]
+
+
+@inner_loop
+def _make_offers(stores: np.ndarray, state: np.ndarray, store: int, is_daily: bool) -> None:
+    held = state[store, LEFT] * stores[store, POWER]
+    most = min(held, stores[store, POWER]) if state[store, WORKS] else 0.0
+    # A full store may seem a trace over full.
+    spilling = min(held - stores[store, ENERGY], most)
+    spilling = spilling if spilling > TIE_MW / 100 else 0.0
+    ample = min(held - stores[store, KEPT], most) - spilling
+    ample = ample if ample > TIE_MW / 100 else 0.0
+    rest = most - spilling - ample
+    state[store, OFFER + SPILLING] = spilling
+    state[store, OFFER + AMPLE] = ample
+    state[store, OFFER + STORED] = 0.0 if is_daily else rest
+    state[store, OFFER + RESPONSE] = rest if is_daily else 0.0
 
 
 @inner_loop
 def _ready_links(
-    key: np.uint64, equipment: np.ndarray, links: np.ndarray, hour: int, network: Network
+    key: np.uint64,
+    equipment: np.ndarray,
+    links: np.ndarray,
+    first_hour: np.ndarray,
+    hour: int,
+    network: Network,
 ) -> None:
     """Set each arc's limit from the poles that work."""
-    limits = network.limits
+    arcs, limits = network.arcs, network.limits
     for link in range(len(links)):
         poles, up, mttr = int(links[link, 2]), links[link, 3], links[link, 4]
+        start, end = arcs[0, 2 * link], arcs[1, 2 * link]
+        own_hour = max(hour - min(first_hour[start], first_hour[end]), 0)
         for pole in range(poles if up < 1 else 0):
             slot = network.first_slot + pole * len(links) + link
             stream = draw(draw(key, int(links[link, 5])), pole)
-            poles -= not is_working(stream, equipment, slot, up, mttr, hour)
+            poles -= not is_working(stream, equipment, slot, up, mttr, own_hour)
         limits[2 * link], limits[2 * link + 1] = poles * links[link, 0], poles * links[link, 1]
 
 
@@ -130,14 +178,18 @@ def _find_shortfalls(
         for area in range(work.shape[1]):
             rest = work[DEFICIT, area]
             if out == AFTER:
-                rest -= work[STORED, area] + work[RESPONSE, area]
+                rest -= supply_mw(work, area)
             work[REST, area] = rest
-            work[out, area] = max(rest, 0.0) * was_short
+            work[out, area] = max(rest, 0.0) if was_short else 0.0
         if network is not None:
             if was_short and out == AFTER and not has_stores:
                 copy_into(work[BEFORE], work[AFTER])
             elif was_short:
-                split_shortfall(network, demand[:, hour if network.shares else 0], work, out)
+                for area in range(work.shape[1]):
+                    is_by_demand = network.shares and demand[area, hour] > 0
+                    work[WEIGHT, area] = demand[area, hour] if is_by_demand else work[out, area]
+                split_shortfall(network, work, _ANY_RATIO)
+                copy_into(work[UNMET], work[out])
         for area in range(work.shape[1]):
             is_short = is_short or work[out, area] > TIE_MW
     return is_short
@@ -153,7 +205,7 @@ def _spill(stores: np.ndarray, state: np.ndarray, spans: np.ndarray, energy: np.
             over = state[store, LEFT] * power - stores[store, ENERGY]
             if over > 0:
                 state[store, LEFT] -= over / power
-                energy[area, 3] += over
+                energy[area, SPILLED] += over
             is_full = is_full and (over > -TIE_MW / 100 or not stores[store, CHARGE])
     return is_full
 
@@ -209,10 +261,10 @@ def _tally(
 
 
 @inner_loop
-def _start_stores(stores: np.ndarray, count: int, state: np.ndarray) -> bool:
+def _start_stores(stores: np.ndarray, first: int, stop: int, state: np.ndarray) -> bool:
     """Fill them to their starting levels, and say whether all are full."""
     is_full = True
-    for store in range(count):
+    for store in range(first, stop):
         state[store, DAY] = 0.0
         state[store, LEFT] = stores[store, START] * stores[store, ENERGY] / stores[store, POWER]
         is_full = is_full and stores[store, START] == 1
@@ -226,7 +278,7 @@ def _account(
     """Set each subject's `ENERGY_TOTALS`."""
     areas = len(spans)
     for area in range(areas):
-        energy[area, 4] = held_mwh(stores, state, spans[area, 0], spans[area, 1])
+        energy[area, HELD] = held_mwh(stores, state, spans[area, 0], spans[area, 1])
         for total in range(5):
             totals[area, 6 + total] = energy[area, total]
             if len(totals) > areas:
@@ -253,17 +305,19 @@ def _run_season(
     While the stores are at rest, an hour with no deficit changes nothing, and is skipped.
     """
     net, spread, counted = cells.net[cell, step], cells.spread[cell], cells.counted[cell, step]
-    stores, spans, slots = cells.stores[cell], cells.spans[cell], cells.store_slots[cell]
+    stores, spans = cells.stores[cell], cells.spans[cell]
     inflow, links, demand = cells.inflow[cell], cells.links[cell], cells.demand[cell]
-    edges, day_of, own_day, component, _, counts_peaks = season
+    edges, day_of, component = season.edges, season.day_of, season.component
+    first_hour, counts_peaks = season.first_hour, season.counts_peaks
     work, state, energy, equipment, marks, risky, deficits, trace = scratch
     available, noise, peak_excess = sample.available, sample.noise, cells.peak_excess
     has_stores, has_inflow = spans[-1, 2] > 0, cells.has_inflow[cell]
+    last_start = season.last_start
     work.fill(0.0)
     energy.fill(0.0)
     equipment.fill(0.0)
     marks.fill(-2.0)
-    is_at_rest, listed = _start_stores(stores, spans[-1, 2], state) and not has_inflow, 0
+    is_at_rest, listed = _start_stores(stores, 0, spans[-1, 2], state) and not has_inflow, 0
     for day in range(len(risky)):
         if is_at_rest and not risky[day]:
             continue
@@ -280,31 +334,34 @@ def _run_season(
                 continue
             if has_stores:
                 _ready_stores(
-                    key, equipment, stores, slots, spans, inflow, own_day, hour, state, work
+                    key, equipment, stores, spans, inflow, season, hour, state, work, energy
                 )
             if is_peak:
                 at_peak = work[DEFICIT, 0] + peak_excess[cell, step, day]
-                if at_peak - work[STORED, 0] - work[RESPONSE, 0] > TIE_MW:
+                if at_peak - supply_mw(work, 0) > TIE_MW:
                     totals[0, 0] += 1
                     days[0, day, 0] += 1
             if network is not None:
-                _ready_links(key, equipment, links, hour, network)
+                _ready_links(key, equipment, links, first_hour, hour, network)
             is_unserved = _find_shortfalls(network, demand, hour, has_stores, is_short, work)
+            if network is not None:
+                for link in range(len(links) if is_unserved else 0):
+                    start, end = network.arcs[0, 2 * link], network.arcs[1, 2 * link]
+                    full[link] += abs(work[LEVEL, start] - work[LEVEL, end]) > 1e-9
             if has_stores or trace.size:
                 if len(day_of) == 1 and work[BEFORE, 0] > TIE_MW:
                     deficits[listed], listed = work[BEFORE, 0], listed + 1
                 dispatch(network, stores, state, spans, work, energy)
-                is_at_rest = _spill(stores, state, spans, energy) and not has_inflow
+                is_full = _spill(stores, state, spans, energy)
+                is_at_rest = is_full and not has_inflow and hour >= last_start
+            if trace.size:
+                find_spare_plant(network, work)
             for area in range(len(net) if trace.size else 0):
                 unserved, output = work[AFTER, area], work[OUTPUT, area]
                 trace[area, hour, 0], trace[area, hour, 1] = unserved, output
                 trace[area, hour, 2] = work[DEFICIT, area] + work[SPARE, area] - unserved - output
             if is_short:
                 _tally(hour, work, day_of, counted, counts_peaks, marks, totals, days, together)
-            if network is not None:
-                for link in range(len(links) if is_unserved else 0):
-                    start, end = network.arcs[0, 2 * link], network.arcs[1, 2 * link]
-                    full[link] += abs(work[LEVEL, start] - work[LEVEL, end]) > 1e-9
     if totals.shape[1] > 6:
         _account(stores, state, spans, energy, totals)
     return listed
@@ -388,6 +445,23 @@ def _lay_out_noise(
 
 
 @inner_loop
+def _sample_fleet(
+    key: np.uint64,
+    chains: Chains,
+    area: int,
+    first_hour: int,
+    configuration: np.ndarray,
+    step: np.ndarray,
+    available: np.ndarray,
+) -> None:
+    """From the area's own first hour, wherever the clock starts. Earlier hours repeat that day."""
+    first = first_hour if len(step) > 1 else 0
+    sample_capacity(key, chains, area, configuration[first:], step[first:], available[first_hour:])
+    for hour in range(first_hour - 1, -1, -1):
+        available[hour] = available[min(hour + 24, len(available) - 1)]
+
+
+@inner_loop
 def _least_by_day(available: np.ndarray, edges: np.ndarray, least: np.ndarray) -> None:
     for day in range(len(least)):
         lowest = math.inf
@@ -419,7 +493,7 @@ def _mark_risky_days(
 
 @cached(
     numba.njit,
-    inlines=[dispatch_kernel, draws_kernel, outages, simulation_arrays],
+    inlines=[dispatch_kernel, draws_kernel, outages, Autoregression, simulation_arrays],
     nogil=True,
     error_model="numpy",
     no_cfunc_wrapper=True,
@@ -448,9 +522,11 @@ def simulate_season(
             _lay_out_noise(residuals, process.first_component, season, noise, loudest)
         for cell in range(len(cells.net)):
             for area in range(areas if cells.has_new_fleet[cell] else 0):
-                area_key = draw(sample_key, _AREA_STREAM - area) if area else sample_key
+                stream = season.stream[area]
+                area_key = draw(sample_key, _AREA_STREAM - stream) if stream else sample_key
                 configuration, steps = cells.configuration[cell, area], cells.index_step[cell, area]
-                sample_capacity(area_key, chains, area, configuration, steps, available[area])
+                first = season.first_hour[area]
+                _sample_fleet(area_key, chains, area, first, configuration, steps, available[area])
                 _least_by_day(available[area], season.edges, least[area])
             highest, spread_range = cells.highest[cell, step], cells.spread_range[cell]
             is_risky = _mark_risky_days(highest, spread_range, loudest, least, risky)

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
 
 from climrisk.calendar import Calendar
-from climrisk.errors import ClimriskError, listing, suggest, warn
+from climrisk.errors import ClimriskError, suggest, warn
 from climrisk.risk.cube import labelled
 from climrisk.risk.series import is_hourly
 from climrisk.risk.system.demand import Demand, demand_as_given, modelled_demand
 from climrisk.risk.system.fleet import Fleet, Units, distributions, lay_out_units
 from climrisk.risk.system.frame import SeasonFrame
+from climrisk.risk.system.labelled_units import all_in_units, as_fitted, in_units, model_in_mw
 from climrisk.risk.system.parts import LONE, Area, Moving, Periods, Residual, System
-from climrisk.risk.system.renewables import named_factors, renewable_output
+from climrisk.risk.system.renewables import capacities, named_factors, read_where, renewable_output
 from climrisk.risk.system.scenarios import HOURS_A_DAY, Scenario, Scenarios, by_scenario
 from climrisk.risk.system.storage import gather_stores, named_inflows
 from climrisk.risk.system.table import NEGLIGIBLE, likely_capacities, risk_table
@@ -53,8 +55,9 @@ def build_system(
 ) -> System:
     """Lay a power system of one area out in every case, for the other functions here to question.
 
-    Series stay lazy, and any further dimensions of theirs broadcast. This computes the fleet's
-    distribution, the range of its weather index, and the demand model's residuals.
+    Series stay lazy, and any further dimensions of theirs broadcast. One whose `units` say kelvin,
+    GW, per cent or the like is converted. This computes the fleet's distribution, the range of its
+    weather index, and the demand model's residuals.
 
     Parameters
     ----------
@@ -120,7 +123,9 @@ def build_system(
     >>> build_system(fleet, demand, calendar=Calendar(), seasons=[2025]).sizes["scenario"]
     1
     """
-    scenarios, known = scenarios or {"base": Scenario()}, capacity_factors or {}
+    scenarios, known = scenarios or {"base": Scenario()}, all_in_units(capacity_factors, "1")
+    demand = None if demand is None else in_units(demand, "MW")
+    model = None if model is None else model_in_mw(model)
     weekday_shift = labelled("weekday_shift", sorted({0, *weekday_shifts}))
     residual = labelled("residual", dict.fromkeys(residuals))
     by_hour = model is not None and "hour" in model.dims
@@ -129,7 +134,9 @@ def build_system(
     _check_choices(residual=residual.values, daily_risk=[daily_risk], profile=[profile])
     _check_shifts(scenarios, residual, weekday_shift, frame, model is not None or demand is None)
     factors = named_factors(scenarios, known)
-    hourly = all(is_hourly(each) for each in (demand, *factors.values()) if each is not None)
+    by_day = [name for name, factor in factors.items() if not is_hourly(factor)]
+    lacks_hours = (capacities(scenarios, by_day) > 0).any("series")
+    hourly = (demand is None or is_hourly(demand)) and not lacks_hours.all()
     if model is None or demand is None:
         load = demand_as_given(demand, frame, scenarios, hourly=hourly)
     else:
@@ -138,8 +145,8 @@ def build_system(
             demand,
             frame,
             scenarios,
-            weather=weather or {},
-            dated=dated or {},
+            weather=as_fitted(weather, model),
+            dated=as_fitted(dated, model),
             leave_out=leave_out or {},
             residual=residual,
             weekday_shift=weekday_shift,
@@ -149,9 +156,11 @@ def build_system(
     views = [True, False] if hourly else [False]
     times = [frame.local_times(hourly=each) for each in views]
     fleet = Fleet(units=capacity) if isinstance(capacity, xr.Dataset) else capacity
+    if isinstance(fleet, Fleet) and fleet.index is not None:
+        fleet = replace(fleet, index=in_units(fleet.index, _units_of_curves(fleet)))
     units, configurations, states = _fleet(fleet, scenarios, times)
     observed = {name: x for name, x in factors.items() if not wind or name not in wind.series}
-    read, periods = list(load.weather), []
+    periods, reads = [], []
     for is_by_hour, local, configuration in zip(views, times, configurations, strict=True):
         output, series = renewable_output(scenarios, observed, known, frame, hourly=is_by_hour)
         own = replace(
@@ -162,12 +171,21 @@ def build_system(
             wind_row=wind_rows(wind, frame, hourly=is_by_hour) if wind else None,
         )
         periods.append(own)
-        if is_by_hour == hourly:
-            read += [*series, *filter(None, [own.index_step, own.wind_row])]
-    flows = named_inflows({name: x.storage for name, x in scenarios.items()}, inflows or {})
+        reads.append([*load.weather, *series, *filter(None, [own.index_step, own.wind_row])])
+    storage = {name: scenario.storage for name, scenario in scenarios.items()}
+    flows = named_inflows(storage, all_in_units(inflows, "MW"))
     inflow = {name: frame.moving(each, hourly=hourly) for name, each in flows.items()}
     resources: dict = {name: {**x.storage, **x.demand_response} for name, x in scenarios.items()}
-    read += inflow.values()
+    read = reads[0] + [
+        read_where(series, by_scenario(scenarios, partial(_has_inflow, name=name)) > 0)
+        for name, series in inflow.items()
+    ]
+    coverage = _coverage(load, read, frame, cases, residual)
+    is_mixed = hourly and bool(lacks_hours.any())
+    if is_mixed:
+        at_peaks = _coverage(load, reads[-1], frame, cases, residual)
+        for name in ("has_weather", "has_shifted_weather"):
+            coverage[name] = xr.where(lacks_hours, at_peaks[name], coverage[name])
     steps = len(units.levels) if units else 1
     area = Area(
         periods=periods[0],
@@ -177,6 +195,7 @@ def build_system(
         daily_peak_mw=load.peak_mw,
         level_mw=load.pivot_level_mw + by_scenario(scenarios, lambda x: x.level_mw or 0),
         pivot_level_mw=load.pivot_level_mw,
+        has_one_level=load.has_one_level,
         firm_mw=by_scenario(scenarios, lambda x: x.firm_mw - x.reserve_mw),
         residual=load.residual,
         units=units,
@@ -184,25 +203,29 @@ def build_system(
         table=states and risk_table(*states, load.residual.sd_mw, index_steps=steps),
         wind=_wind(wind, scenarios, units, states, periods[0], load.residual) if wind else None,
         stores=gather_stores(resources, inflow),
-        coverage=_coverage(load, read, frame, cases, residual),
+        coverage=coverage,
         has_demand=demand is not None,
         needs_weather=bool(read),
         counts_peaks=hourly and daily_risk == "peak_hour",
+        lacks_hours=lacks_hours if is_mixed else None,
     )
     labels = [labelled("scenario", scenarios), residual, frame.weather_shift, weekday_shift]
     axes = xr.Dataset({"date": frame.date, "in_season": frame.in_season})
     axes = axes.assign_coords({each.name: each for each in labels})
-    if not (engine and engine.pilot) and area.stores and not area.stores.unusual:
-        warn_of_uncounted_storage([name for name, each in scenarios.items() if each.storage])
-    return System({LONE: area}, axes, hourly, load_uncertainty, engine=engine)
+    system = System({LONE: area}, axes, hourly, load_uncertainty, engine=engine)
+    system.warn_of_uncounted_storage()
+    return system
 
 
-def warn_of_uncounted_storage(scenarios: list[str]) -> None:
-    warn(
-        f"Only the simulation counts the storage in scenario {listing(map(repr, scenarios))}. The "
-        "exact engine's cube, summary, calibration and capacity figures are all WITHOUT storage. "
-        "To count it in those, set 'risk.engine: simulation', or pass engine=Simulation()."
-    )
+def _has_inflow(scenario: Scenario, *, name: str) -> bool:
+    return any(store.inflow == name and store.inflow_scale for store in scenario.storage.values())
+
+
+def _units_of_curves(fleet: Fleet) -> str:
+    """A table against temperature is in °C, unless its levels are labelled otherwise."""
+    curves = fleet.derating if fleet.outage_rates is None else fleet.outage_rates
+    assert curves is not None
+    return curves["level"].attrs.get("units", "degC")
 
 
 def _demand_in_periods(

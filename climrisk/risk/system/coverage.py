@@ -36,7 +36,7 @@ def check_coverage(system: System) -> System:
     1
     """
     flags = dask.compute({name: area.coverage for name, area in system.areas.items()})[0]
-    system = system.change(lambda name, area: replace(area, coverage=flags[name]))
+    system = system.change(lambda name, area: replace(area, coverage=flags[name].map(_shared)))
     usable = {}
     for name, area in system.areas.items():
         with about(f"Area '{name}'") if system.has_areas else nullcontext():
@@ -45,6 +45,13 @@ def check_coverage(system: System) -> System:
         spans = "; ".join(f"'{name}' has {describe_seasons(x)}" for name, x in usable.items())
         raise ClimriskError(f"The areas have no complete season in common: {spans}.")
     return system
+
+
+def _shared(flag: xr.DataArray) -> xr.DataArray:
+    """Once for all scenarios, if they agree. They then share their draws of seasons too."""
+    if "scenario" not in flag.dims or (flag.any("scenario") != flag.all("scenario")).any():
+        return flag
+    return flag.all("scenario")
 
 
 def _check_area(area: Area, system: System, place: str) -> list[int]:
@@ -87,9 +94,10 @@ def _seasons(flag: xr.DataArray) -> list[int]:
 def _warn_left_out(flag: xr.DataArray, cause: str, scope: str = "") -> None:
     if not (seasons := _seasons(flag)):
         return
-    by_climate = flag.any([dim for dim in flag.dims if dim != "climate"])
-    if not by_climate.all():
-        scope += f" in climate {listing(flag['climate'].values[by_climate.values])}"
+    for kind in ("scenario", "climate"):
+        by_label = flag.any([dim for dim in flag.dims if dim != kind])
+        if not by_label.all():
+            scope += f" in {kind} {listing(flag[kind].values[by_label.values])}"
     subject = "Season {} is" if len(seasons) == 1 else "Seasons {} are"
     warn(f"{subject.format(describe_seasons(seasons))} not assessed{scope}: {cause}.")
 

@@ -25,6 +25,7 @@ Variables = Mapping[str, xr.DataArray | int]
 
 # A column is the weekday by another name if the weekday tells its value on this share of days.
 _WEEKDAY_SHARE = 0.8
+_ROUNDING_MW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Demand:
     has_every_day: xr.DataArray
     residual: Residual
     pivot_level_mw: xr.DataArray
+    has_one_level: xr.DataArray
     weather: list[Moving] = field(default_factory=list)
     """What it reads of the weather."""
 
@@ -53,9 +55,9 @@ def demand_as_given(
         peak = frame.by_day(daily_peak(demand, frame.calendar))
         by_hour = frame.by_hour(demand) if hourly else peak
     no_residual = Residual(xr.DataArray([0.0], dims="component"))
-    no_level = by_scenario(scenarios, lambda _: 0)
+    no_level = _no_pivots(scenarios)
     whole = _has_every_day(peak, frame)
-    return Demand(peak, by_hour if hourly else None, False, whole, no_residual, no_level)
+    return Demand(peak, by_hour if hourly else None, False, whole, no_residual, *no_level)
 
 
 def modelled_demand(
@@ -112,7 +114,7 @@ def modelled_demand(
         not by_hour,
         reduce(operator.and_, whole, is_known),
         _stochastic_residual(scenarios, model, residual),
-        _pivot_level(scenarios, model, variables),
+        *_pivot_level(scenarios, model, variables),
         list(moving.values()),
     )
 
@@ -153,14 +155,26 @@ def _central(
     return predict(model, held) + new_slopes
 
 
-def _pivot_level(scenarios: Scenarios, model: xr.Dataset, variables: Variables) -> xr.DataArray:
-    """The `level_mw` that, with slopes turning about zero, matches each scenario's pivots."""
+def _no_pivots(scenarios: Scenarios) -> tuple[xr.DataArray, xr.DataArray]:
+    return by_scenario(scenarios, lambda _: 0), xr.DataArray(True)
+
+
+def _pivot_level(
+    scenarios: Scenarios, model: xr.Dataset, variables: Variables
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The `level_mw` that, with slopes turning about zero, matches each scenario's pivots.
+
+    With it comes whether there is one such level. Where the fitted slope changes with the hour or
+    the day, the first is only their mean.
+    """
     if not any(each.pivot for each in scenarios.values()):
-        return by_scenario(scenarios, lambda _: 0)
+        return _no_pivots(scenarios)
     gap = _central(scenarios, model, variables)
     gap = gap - _central(scenarios, model, variables, pivoted=False)
     gap = gap.where(np.isfinite(gap))
-    return gap.mean([dim for dim in gap.dims if dim != "scenario"]).fillna(0)
+    others = [dim for dim in gap.dims if dim != "scenario"]
+    level = gap.mean(others).fillna(0)
+    return level, abs(gap - level).fillna(0).max(others) < _ROUNDING_MW
 
 
 def level_season(model: xr.Dataset, calendar: Calendar) -> int:
@@ -287,9 +301,8 @@ def _stochastic_residual(scenarios: Scenarios, model: xr.Dataset, kinds: xr.Data
     fitted = None
     if "replicate" not in model["residual"].dims:
         used = by_component(model["residual"].where(model["used"]))
-        used = used.isel({dim: 0 for dim in used.dims if dim not in ("date", "component")})
-        fitted = pd.DataFrame(used.transpose("date", ...).values, used.indexes["date"])
-    return Residual(spread * (kinds == "stochastic"), fitted)
+        fitted = used.drop_vars("date").rename(date="fitted_day")
+    return Residual(spread * (kinds == "stochastic"), fitted, model.indexes["date"])
 
 
 def _has_every_day(daily: xr.DataArray, frame: SeasonFrame) -> xr.DataArray:
@@ -388,5 +401,8 @@ def _mean_profiles(share: pd.Series, local: pd.DatetimeIndex) -> np.ndarray:
     means = own
     for distance in sorted(range(-6, 6), key=abs):
         means = np.where(np.isnan(means), np.roll(own, distance, axis=0), means)
+    # A weekday that is known only from a change of the clocks lacks an hour.
+    neighbours = (np.roll(means, 1, axis=-1) + np.roll(means, -1, axis=-1)) / 2
+    means = np.where(np.isnan(means), neighbours, means)
     # Days that peak at different hours average to less than 1, which would lower the peak.
     return means / np.minimum(means.max(axis=-1, keepdims=True), 1)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from climrisk.errors import ClimriskError, listing, suggest, warn
 from climrisk.risk.system.scenarios import Scenarios
+from climrisk.risk.system.storage import stream_of
 
 MOST_STEPS = 2**20
 
@@ -17,6 +18,9 @@ MOST_STEPS = 2**20
 # and a unit's size by this share. A cubic through four steps then errs by under 0.5%.
 _MOVE_A_STEP, _DERATING_A_STEP = 0.12, 0.002
 _FEW_VALUES = 64
+
+# The table's own units take their streams of random numbers from 0 up.
+_FIRST_ADDED_STREAM = 2**32
 
 _COLUMNS = {
     "name": "",
@@ -96,6 +100,8 @@ class Units:
     """On (step, unit), the probability of being out."""
     factor: np.ndarray
     """On (step, unit), the share of its size that it can give."""
+    highest_rate: np.ndarray
+    """Of each unit, in any weather that its table knows."""
     follows_index: np.ndarray
     is_steady: bool
     """Whether the fleet is the same all season."""
@@ -240,7 +246,6 @@ def _unit_table(fleet: xr.Dataset) -> pd.DataFrame:
 def _with_scenarios(own: pd.DataFrame, scenarios: Scenarios) -> tuple[pd.DataFrame, np.ndarray]:
     """The fleet with every added unit, and on (scenario, unit) which are in service."""
     added: dict[tuple, int] = {}
-    streams: dict[tuple, int] = {}
     rows: list[dict] = []
     members: list[list[int]] = []
     for scenario in scenarios.values():
@@ -251,7 +256,7 @@ def _with_scenarios(own: pd.DataFrame, scenarios: Scenarios) -> tuple[pd.DataFra
                 if (key := (name, number, *facts.items())) not in added:
                     added[key] = len(own) + len(rows)
                     # A unit fails alike in every scenario, whatever its size there.
-                    stream = len(own) + streams.setdefault((name, number), len(streams))
+                    stream = _FIRST_ADDED_STREAM + (stream_of(name) << 20) + number
                     rows.append(
                         _COLUMNS | facts | {"name": name, "stream": stream, "is_added": True}
                     )
@@ -349,7 +354,8 @@ def _in_weather(
     own_rate = (1 - table["availability"] - table["derated_probability"]).clip(0).to_numpy()
     if fleet is None or fleet.index is None:
         rate, never = own_rate[np.newaxis], np.zeros(len(table), bool)
-        return Units(table, sizes, np.zeros(1), rate, np.ones_like(rate), never, is_steady)
+        factor = np.ones_like(rate)
+        return Units(table, sizes, np.zeros(1), rate, factor, own_rate, never, is_steady)
     rates, derating = fleet.outage_rates, fleet.derating
     rate_of, factor_of = (_columns(x, table, fleet, x is rates) for x in (rates, derating))
 
@@ -359,16 +365,25 @@ def _in_weather(
     knots = np.unique(np.concatenate([x["level"] for x in (rates, derating) if x is not None]))
     values = np.unique(np.asarray(fleet.index).clip(knots[0], knots[-1]))
     levels = values[~np.isnan(values)] if np.isfinite(values).any() else knots[:1]
+    # What is taken from the whole table does not change with the climates or members beside one.
+    rate_at_knots, factor_at_knots = at(knots)
+    highest_rate, follows = rate_at_knots.max(axis=0), np.ptp(rate_at_knots, axis=0) > 0
     if len(levels) > _FEW_VALUES:
-        knots = np.unique(knots.clip(levels[0], levels[-1]))
-        levels = _steps_between(knots, sizes.max(axis=0), *at(knots))
+        steps = _steps_between(knots, sizes.max(axis=0), rate_at_knots, factor_at_knots)
+        levels = _groups_around(steps, levels.min(), levels.max())
     # The cubic reads steps four at a time, and each group starts where the last one ends.
     levels = np.pad(levels, (0, -(len(levels) - 1) % 3), "edge")
     rate, factor = at(levels)
-    follows = np.ptp(rate, axis=0) > 0
-    if not follows.any() and not np.ptp(factor, axis=0).any():
-        return Units(table, sizes, levels[:1], rate[:1], factor[:1], follows, is_steady)
-    return Units(table, sizes, levels, rate, factor, follows, False)
+    if np.ptp(rate, axis=0).any() or np.ptp(factor, axis=0).any():
+        return Units(table, sizes, levels, rate, factor, highest_rate, follows, False)
+    return Units(table, sizes, levels[:1], rate[:1], factor[:1], highest_rate, follows, is_steady)
+
+
+def _groups_around(steps: np.ndarray, lowest: float, highest: float) -> np.ndarray:
+    """The whole groups of three steps that hold these levels."""
+    borders = steps[::3]
+    first, last = borders[borders <= lowest].max(), borders[borders >= highest].min()
+    return steps[(first <= steps) & (steps <= last)]
 
 
 def _columns(

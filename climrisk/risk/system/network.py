@@ -87,6 +87,14 @@ class Links:
         limits = self.ratings.isel(link_rating=[0, 1]) * self.ratings.isel(link_rating=2)
         return (limits * into).sum(LINK_DIMS)
 
+    def ends_in_use(self, scenario: str) -> list[tuple[str, str]]:
+        """Of the links that can carry anything in a scenario."""
+        ratings = self.ratings.sel(scenario=scenario).transpose(*LINK_DIMS).to_pandas()
+        ratings.columns = list(LINK_RATINGS)
+        has_capacity = (ratings["capacity_mw"] > 0) | (ratings["reverse_mw"] > 0)
+        is_in_use = has_capacity & (ratings["count"] > 0) & (ratings["availability"] > 0)
+        return [ends for ends, is_so in zip(self.ends, is_in_use, strict=True) if is_so]
+
     def among(self, areas: Collection[str]) -> Self | None:
         pairs = zip(self.names, self.ends, strict=True)
         return self.without([name for name, ends in pairs if not {*ends} <= {*areas}])
@@ -135,6 +143,7 @@ def join_areas(
     >>> join_areas({"A": ieee_rts(), "B": ieee_rts()}, {"tie": tie}).sizes["area"]
     2
     """
+    areas = _at_one_step(areas)
     _check_areas(areas, sharing)
     first = next(iter(areas.values()))
     changes = scenario_links or {}
@@ -144,16 +153,36 @@ def join_areas(
             f"{suggest(label, first.indexes['scenario'])}"
         )
     by_scenario = {x: {**(links or {}), **changes.get(x, {})} for x in first.indexes["scenario"]}
-    if not first.is_hourly and any(by_scenario.values()):
+    if not all(each.has_all_hours for each in areas.values()) and any(by_scenario.values()):
         warn("With one value a day, the areas' peaks are taken to fall in the same hour.")
     engines = [engine, *(each.engine for each in areas.values())]
+    streams = _streams(list(areas), links or {})
     return replace(
         first,
-        areas={name: each.areas[LONE] for name, each in areas.items()},
+        areas={name: replace(x.areas[LONE], stream=streams[name]) for name, x in areas.items()},
         links=_gather_links(by_scenario, areas),
         sharing=sharing,
         engine=next(filter(None, engines), None),
     )
+
+
+def _at_one_step(areas: Mapping[str, System]) -> dict[str, System]:
+    """Beside an area with daily data, those that need not be hourly are taken at their peaks."""
+    if all(system.is_hourly for system in areas.values()):
+        return dict(areas)
+
+    def needs_hours(system: System) -> bool:
+        return system.has_all_hours and any(area.has_demand for area in system.areas.values())
+
+    return {name: x if needs_hours(x) else x.at_daily_peaks() for name, x in areas.items()}
+
+
+def _streams(areas: list[str], links: Mapping[str, Link]) -> dict[str, int]:
+    """Linked areas are numbered first, so that wherever an unlinked one is listed it moves none."""
+    in_use = [link for link in links.values() if link.capacity_mw or link.reverse_mw]
+    linked = {end for link in in_use for end in (link.from_area, link.to_area)}
+    in_order = sorted(areas, key=lambda name: name not in linked)
+    return {name: number for number, name in enumerate(in_order)}
 
 
 def check_link(name: str, link: Link, areas: Collection[str]) -> None:

@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from climrisk.calendar import Calendar
-from climrisk.errors import ClimriskError, listing, suggest
+from climrisk.errors import ClimriskError, listing, suggest, warn
 from climrisk.risk.blocks import take
 from climrisk.risk.cube import CUBE_DIMS, SHIFTS, TOTALS, labelled
 
@@ -110,8 +110,21 @@ class Residual:
     """The stochastic residual: one `component`, or one for each local hour."""
 
     sd_mw: xr.DataArray
-    fitted: pd.DataFrame | None = None
-    """The fit's residuals by date and component, whose correlations the simulation keeps."""
+    fitted: xr.DataArray | None = None
+    """The fit's residuals, on `fitted_day` and `component`. The simulation keeps their memory."""
+    dates: pd.Index | None = None
+    """Of each `fitted_day`."""
+
+    @property
+    def fit_labels(self) -> dict[Hashable, pd.Index]:
+        """The dimensions along which each label has a fit of its own."""
+        return {} if self.fitted is None else dict(self.fitted.indexes)
+
+    def by_date(self, cell: Mapping[Hashable, int]) -> pd.DataFrame:
+        """One fit's residuals, with a column for each component."""
+        assert self.fitted is not None
+        own = self.fitted.isel(cell, missing_dims="ignore").transpose("fitted_day", "component")
+        return pd.DataFrame(own.values, self.dates)
 
 
 @dataclass(frozen=True)
@@ -127,6 +140,8 @@ class Area:
     level_mw: xr.DataArray
     pivot_level_mw: xr.DataArray
     """The part of the level that is in the demand already."""
+    has_one_level: xr.DataArray
+    """Whether that part is the same in every hour, so that a level can stand for the pivots."""
     firm_mw: xr.DataArray
     """Less any reserve."""
     residual: Residual
@@ -143,25 +158,29 @@ class Area:
     has_demand: bool = True
     needs_weather: bool = True
     counts_peaks: bool = False
+    lacks_hours: xr.DataArray | None = None
+    """On `scenario`, where some have hours: those with a series that has one value a day."""
+    stream: int = 0
+    """The number of its streams of random numbers."""
 
     @property
     def peaks(self) -> Periods | None:
         """What `lole_days` counts, if not each day's worst period."""
         return self.daily if self.counts_peaks else None
 
-    def pieces(self, periods: Periods) -> Pieces:
+    def pieces(self, periods: Periods, load_factor: xr.DataArray | float = 1.0) -> Pieces:
         level, renewables = self.level_mw - self.pivot_level_mw, periods.renewables_mw
         if periods.peak_mw is not None:
             return Pieces(periods.peak_mw + level, periods.profile, renewables, self.firm_mw)
         # Demand that is known by the hour is not scaled: its level moves every hour alike.
         ones = xr.DataArray(np.ones(periods.edges.sizes["edge"] - 1), dims="day")
-        return Pieces(ones, periods.profile, renewables, self.firm_mw - level)
+        return Pieces(ones, periods.profile, renewables, self.firm_mw - load_factor * level)
 
     def net_demand(
         self, periods: Periods, period: xr.DataArray, load_factor: xr.DataArray | float = 1.0
     ) -> xr.DataArray:
         """In these periods, before modelled wind and residuals. It is large for a whole cube."""
-        scale, profile, renewables, firm = self.pieces(periods)
+        scale, profile, renewables, firm = self.pieces(periods, load_factor)
         scale = take(scale, "day", periods.day_of(period))
         profile = take(profile, "period", period)
         return net_demand(load_factor, scale, profile, renewables.at(period), firm)
@@ -317,8 +336,14 @@ class System:
         return function(self, *args, **options)
 
     def with_engine(self, engine: "Engine | None") -> Self:
-        """The same system, assessed by another engine: `Exact()` or `Simulation(...)`."""
-        return replace(self, engine=engine)
+        """The same system, assessed by another engine: `Exact()` or `Simulation(...)`.
+
+        A warning says if its storage is then no longer counted.
+        """
+        changed = replace(self, engine=engine)
+        if self.engine and self.engine.pilot:
+            changed.warn_of_uncounted_storage()
+        return changed
 
     def without(self, *, stores: Collection[str] = (), links: Collection[str] = ()) -> Self:
         """The system without these stores (or demand response) and links, by name."""
@@ -336,12 +361,42 @@ class System:
         return LONE not in self.areas
 
     @property
+    def lacks_hours(self) -> xr.DataArray | None:
+        """On `scenario`, those of an hourly system that are assessed at their daily peaks."""
+        flags = [x.lacks_hours for x in self.areas.values() if x.lacks_hours is not None]
+        return reduce(operator.or_, flags) if flags else None
+
+    @property
+    def has_all_hours(self) -> bool:
+        """Whether every scenario is assessed by the hour."""
+        return self.is_hourly and (self.lacks_hours is None or not self.lacks_hours.any())
+
+    def warn_of_uncounted_storage(self) -> None:
+        """Of plain stores in one area. The exact engine refuses any others."""
+        stores = None if self.has_areas else self.areas[LONE].stores
+        if stores is None or stores.unusual or (self.engine and self.engine.pilot):
+            return
+        power_mw = stores.power_mw.to_series()
+        if scenarios := [repr(label) for label, mw in power_mw.items() if mw > 0]:
+            warn(
+                f"Only the simulation counts the storage in scenario {listing(scenarios)}. The "
+                "exact engine's cube, summary, calibration and capacity figures are all WITHOUT "
+                "storage. To count it in those, set 'risk.engine: simulation', or pass "
+                "engine=Simulation()."
+            )
+
+    @property
     def link_names(self) -> tuple[str, ...]:
         return self.links.names if self.links else ()
 
     @property
     def is_lazy(self) -> bool:
         return any(dask.is_dask_collection(each) for each in _arrays(self))
+
+    @property
+    def nbytes(self) -> int:
+        """What it would take up in memory."""
+        return sum(each.nbytes for each in _arrays(self))
 
     @property
     def metrics(self) -> list[str]:
@@ -380,8 +435,11 @@ class System:
 
     def at_daily_peaks(self) -> Self:
         """The system with its hours dropped, to set beside one with daily data."""
-        daily = self.change(lambda _, x: replace(x, periods=x.daily, counts_peaks=False))
-        return replace(daily, is_hourly=False)
+
+        def daily(_: str, area: Area) -> Area:
+            return replace(area, periods=area.daily, counts_peaks=False, lacks_hours=None)
+
+        return replace(self.change(daily), is_hourly=False)
 
     def held_to(self, original: "System", *, coverage: bool = True) -> Self:
         """A variant of a system, with the original's levels, engine and, if asked, seasons."""
@@ -398,10 +456,12 @@ class System:
                 level_mw=theirs.level_mw,
                 pivot_level_mw=theirs.pivot_level_mw,
                 coverage=(theirs if coverage else area).coverage,
-                residual=replace(area.residual, fitted=theirs.residual.fitted),
+                residual=replace(theirs.residual, sd_mw=area.residual.sd_mw),
+                lacks_hours=theirs.lacks_hours if self.is_hourly else None,
+                stream=theirs.stream,
             )
 
-        return self.change(held).with_engine(original.engine)
+        return replace(self.change(held), engine=original.engine)
 
     def map(self, function: Callable[[Any], Any]) -> Self:
         """The system with this done to each xarray object in it."""
@@ -420,12 +480,15 @@ class System:
 _COVERING = ("has_shifted_weather", "has_demand", "is_case")
 
 
-def pack(system: System) -> tuple[xr.Dataset, System]:
-    """A system's arrays as one Dataset, which Dask can cut into blocks, and the rest of it."""
+def pack(system: System, label: str) -> tuple[xr.Dataset, System]:
+    """A system's arrays as one Dataset, which Dask can cut into blocks, and the rest of it.
+
+    Systems that meet in one task each need a `label`, or their arrays would be taken for the same.
+    """
     packed: dict[str, xr.DataArray] = {}
 
     def slot(values: xr.DataArray) -> _Slot:
-        name = str(len(packed))
+        name = f"{label}-{len(packed)}"
         own = {dim: f"{name} {dim}" for dim in values.dims if dim not in values.indexes}
         packed[name] = values.reset_coords(drop=True).rename(own)
         return _Slot(name)

@@ -60,29 +60,46 @@ def renewable_output(
         if is_shifted and name + CLEAR_SKY in known
     }
     series = {name: frame.moving(factors[name], hourly=hourly) for name in skies}
-    output, read = frame.moving(None, hourly=hourly), [*series.values(), *skies.values()]
+    output = frame.moving(None, hourly=hourly)
+    read = [
+        read_where(each, setting(scenarios, "renewables_mw", name) > 0)
+        for name in skies
+        for each in (series[name], skies[name])
+    ]
     for number, group in enumerate(stacked({x: factors[x] for x in factors if x not in skies})):
         values = frame.moving(group, hourly=hourly).values
         mw = capacities(scenarios, group.indexes["series"])
         inputs = [(values, ["series", "padded"]), (mw, ["series"])]
         part = apply_kernel(_weighted_sum, inputs, {"padded": values.sizes["padded"]})
         output = replace(output, values=output.values + part if number else part)
-        read.append(replace(output, values=values.sum("series", skipna=False)))
+        is_read_by_all = (mw > 0).all()
+        read.append(
+            replace(output, values=part.isel(scenario=0, drop=True) if is_read_by_all else part)
+        )
     if skies:
         period = xr.DataArray(np.arange(frame.stamps(hourly=hourly).sizes["period"]), dims="period")
         total = output.at(period)
         for name, sky in skies.items():
+            mw = setting(scenarios, "renewables_mw", name)
             moved = _under_own_sun(series[name], sky, period)
-            total = total + setting(scenarios, "renewables_mw", name) * moved
+            total = total + (mw * moved).where(mw > 0, 0)
         output = Moving(total.rename(period="padded"), xr.DataArray(0))
     return output, read
 
 
+def read_where(series: Moving, is_read: xr.DataArray) -> Moving:
+    """A series whose gaps are gaps only to the scenarios that read it."""
+    return series if is_read.all() else replace(series, values=series.values.where(is_read, 0))
+
+
 def _weighted_sum(factors: np.ndarray, mw: np.ndarray) -> np.ndarray:
     """Not `xarray.dot`, which Dask would cut into a task for every few scenarios."""
-    total = factors[..., 0, :] * mw[..., :1]
-    for at in range(1, mw.shape[-1]):
-        total += factors[..., at, :] * mw[..., at, np.newaxis]
+    cells = np.broadcast_shapes(factors.shape[:-2], mw.shape[:-1])
+    total = np.zeros((*cells, factors.shape[-1]))
+    for at in range(mw.shape[-1]):
+        installed = mw[..., at, np.newaxis]
+        # A gap in a series is nothing to a scenario that has none of it.
+        np.add(total, factors[..., at, :] * installed, out=total, where=installed != 0)
     return total
 
 
@@ -90,11 +107,12 @@ def _under_own_sun(solar: Moving, sky: Moving, period: xr.DataArray) -> xr.DataA
     """The clearness of the shifted hour, under the sun of the date itself."""
     there, sun_there = solar.at(period), sky.at(period)
     sun = replace(sky, start=sky.start.sel(weather_shift=0, drop=True)).at(period)
-    usual = solar.values.sum("padded") / sky.values.sum("padded").clip(min=_TWILIGHT)
+    # Over each shift's own hours, so that the other shifts play no part.
+    usual = there.sum("period") / sun_there.sum("period").clip(min=_TWILIGHT)
     clearness = (there + (_TWILIGHT - sun_there).clip(min=0) * usual) / sun_there.clip(
         min=_TWILIGHT
     )
     moved = (there + clearness * (sun - sun_there)).clip(min=0)
     # Inverters clip at the most that the series or its clear sky ever gives.
-    most = xr.ufuncs.fmax(solar.values, sky.values).fillna(0).max("padded")
+    most = xr.ufuncs.fmax(there, xr.ufuncs.fmax(sun, sun_there)).fillna(0).max("period")
     return there.where(sun == sun_there, xr.ufuncs.minimum(moved, most) * (sun > 0))

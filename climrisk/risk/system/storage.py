@@ -1,8 +1,9 @@
 """Resources that are limited in energy, which only the simulation can dispatch."""
 
 import math
+import zlib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -136,16 +137,41 @@ class Stores:
     """On `store`, each one's place in `known`."""
     known: tuple[str, ...]
     inflow_mw: Moving | None = None
-    unusual: tuple[str, ...] = ()
-    """What they have beyond plain stores, in words."""
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    """For each that is more than a plain store, what it is."""
+
+    @property
+    def unusual(self) -> list[str]:
+        """Those, in words."""
+        return [f"the {kind} '{name}'" for name, kind in self.kinds.items()]
+
+    @property
+    def streams(self) -> xr.DataArray:
+        """On `store`. One that was added to be valued has no name."""
+        names = [self.known[number] if number >= 0 else "" for number in self.number.values]
+        return xr.DataArray([stream_of(name) for name in names], dims="store")
 
     @property
     def power_mw(self) -> xr.DataArray:
-        return (self.ratings.isel(rating=0) * (self.ratings.isel(rating=1) > 0)).sum("store")
+        power, energy = (self.ratings.isel(rating=RATINGS.index(x)) for x in ("power", "energy"))
+        can_give = energy > 0
+        if self.inflow_mw:
+            inflow = self.inflow_mw.values
+            series_dims = [dim for dim in inflow.dims if dim not in self.ratings.dims]
+            can_give = can_give | (inflow > 0).any(series_dims)
+        return power.where(can_give, 0).sum("store")
 
-    def without(self, names: Collection[str]) -> Self:
+    def without(self, names: Collection[str]) -> Self | None:
+        if set(self.known) <= set(names):
+            return None
         gone = self.number.isin([at for at, name in enumerate(self.known) if name in names])
-        return replace(self, ratings=self.ratings.where(~gone, 0))
+        kinds = {name: kind for name, kind in self.kinds.items() if name not in names}
+        return replace(self, ratings=self.ratings.where(~gone, 0), kinds=kinds)
+
+
+def stream_of(name: str) -> int:
+    """A stream of random numbers by name, so that a thing fails alike whatever else there is."""
+    return zlib.crc32(str(name).encode())
 
 
 def gather_stores(
@@ -157,28 +183,30 @@ def gather_stores(
         return None
     ratings = np.zeros((len(resources), len(known), len(RATINGS)))
     scales = {name: np.zeros(ratings.shape[:2]) for name in inflows}
-    unusual = {}
+    kinds = {}
     for row, own in enumerate(resources.values()):
         for name, each in own.items():
             ratings[row, known.index(name)] = each._ratings()
             if isinstance(each, DemandResponse):
-                unusual[f"the demand response '{name}'"] = True
+                kinds[name] = "demand response"
             elif each.inflow:
-                unusual[f"the reservoir '{name}'"] = True
+                kinds[name] = "reservoir"
                 scales[each.inflow][row, known.index(name)] = each.inflow_scale
             elif not each.is_plain:
-                unusual[f"the store '{name}'"] = True
+                kinds.setdefault(name, "store")
     labels = {"scenario": list(resources)}
     inflow = None
     for name, series in inflows.items():
-        part = xr.DataArray(scales[name], labels, ("scenario", "store")) * series.values
+        scale = xr.DataArray(scales[name], labels, ("scenario", "store"))
+        # A gap in a series is nothing to the stores that do not read it.
+        part = (scale * series.values).where(scale > 0, 0)
         inflow = replace(series, values=part + inflow.values if inflow else part)
     return Stores(
         xr.DataArray(ratings, labels, ("scenario", *STORE_DIMS)),
         xr.DataArray(np.arange(len(known)), dims="store"),
         known,
         inflow,
-        tuple(unusual),
+        kinds,
     )
 
 

@@ -16,6 +16,7 @@ from climrisk.models.design import fitted_levels
 from climrisk.models.wind import season_of, time_variables
 from climrisk.risk.series import is_hourly
 from climrisk.risk.system.frame import SeasonFrame, on_stamps
+from climrisk.risk.system.labelled_units import as_fitted, in_units
 from climrisk.risk.system.parts import Moving
 from climrisk.risk.system.scenarios import Scenarios, by_scenario, setting
 from climrisk.risk.system.table import (
@@ -76,7 +77,7 @@ def combined_factor(scenarios: Scenarios, factors: Mapping[str, xr.DataArray]) -
         )
         for name in factors
     }
-    first, *rest = (shares[name] * factor for name, factor in factors.items())
+    first, *rest = ((shares[x] * factor).where(shares[x] > 0, 0) for x, factor in factors.items())
     return sum(rest, first)
 
 
@@ -118,7 +119,7 @@ def wind_table(
     wind_mw = _capacity(scenarios, wind.series)
     if wind.model is None:
         assert wind.pooled is not None
-        factor = wind.pooled.clip(0, 1)
+        factor = in_units(wind.pooled, "1").clip(0, 1)
         odds, predictors = (factor / (1 - factor).clip(min=1e-12)), np.zeros(1)
     else:
         odds = xr.ufuncs.exp(wind.model["residual"].where(wind.model["used"]))
@@ -170,7 +171,8 @@ def wind_rows(wind: ModelledWind, frame: SeasonFrame, *, hourly: bool) -> Moving
     """The row of the wind's table that each period reads."""
     if wind.model is None or wind.te is None:
         return frame.moving(None, hourly=hourly)
-    te, time = frame.moving(wind.te, hourly=hourly), frame.stamps(hourly=hourly, padded=True)
+    te = frame.moving(as_fitted({"te": wind.te}, wind.model)["te"], hourly=hourly)
+    time = frame.stamps(hourly=hourly, padded=True)
     if not hourly and is_hourly(wind.te):
         time = on_stamps(frame.calendar.peak_times, time)
     elif not hourly:

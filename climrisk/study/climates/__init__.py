@@ -9,7 +9,7 @@ from climrisk.errors import ClimriskWarning, about, warn
 from climrisk.risk import System, assess, compare_climates
 from climrisk.risk.comparison import comparison_table
 from climrisk.risk.cube import at_zero_shift
-from climrisk.study.climates.changes import weather_in
+from climrisk.study.climates.changes import check_climate, check_projection, weather_in
 from climrisk.study.climates.subject import Subject
 from climrisk.study.flow import Output, Stage
 from climrisk.study.indices import derive_indices
@@ -35,8 +35,13 @@ def index_weather(
     if not sections:
         stored = output.store("indices", observed)
         return stored, stored
+    if "member" in observed.dims:
+        # The climates' members are text, and models fitted to the observed ones must match them.
+        observed = observed.assign_coords(member=observed["member"].astype(str))
     observed = observed.persist()
     subject = _subject(recipe, calendar, demand, observed, reduced)
+    if not subject.series:
+        return observed, observed
     for name, section in sections.items():
         subject.warn_of_idle_keys(name, section)
     # The store always holds the observed weather, for a later recipe to start from.
@@ -47,6 +52,23 @@ def index_weather(
     indices = _side_by_side(subject, climates).assign_attrs(observed_climate=observed_name)
     stored = output.store("indices", indices).isel(climate=slice(len(sections)))
     return observed, stored.isel(member=slice(int(stored["has_member"].any("climate").sum())))
+
+
+def check_climates(
+    recipe: Recipe,
+    calendar: Calendar,
+    demand: xr.Dataset,
+    observed: xr.Dataset,
+    lazy_weather: xr.Dataset | None,
+) -> None:
+    """What `index_weather` would say of the climates, as far as headers tell."""
+    subject = _subject(recipe, calendar, demand, observed, lazy_weather)
+    for name, section in recipe.climates.items() if subject.series else ():
+        subject.warn_of_idle_keys(name, section)
+        with about(f"Climate '{name}'"):
+            check_climate(subject, section)
+            if section.projection:
+                check_projection(subject, section)
 
 
 def store_comparison(
@@ -88,7 +110,7 @@ def _cube_without_years(recipe: Recipe, layout: Layout, system: System) -> xr.Da
         changes = {
             name: {"indices": indices(area.call(_subject))}
             for name, area in layout.areas.items()
-            if area["recipe"].climates
+            if "climate" in area["variables"].indices.dims
         }
         levels = {name: area.level_mw for name, area in system.areas.items()}
         varied = layout.system(changes).with_levels(levels).with_engine(system.engine)

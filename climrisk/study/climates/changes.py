@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from climrisk.errors import ClimriskError, about, warn
-from climrisk.study.climates.projections import read_members
+from climrisk.study.climates.projections import projected_kinds, read_members
 from climrisk.study.climates.subject import Subject
 from climrisk.study.indices import derive_indices
 from climrisk.study.recipe.climates import ClimateSection, ProjectionSection
@@ -22,8 +22,46 @@ from climrisk.weather.warming import DEGREE_DAYS, MONTHS, is_wind_speed, mean_te
 _YEARS_APART_TO_MENTION = 10
 
 
-def weather_in(subject: Subject, section: ClimateSection, *, jackknife: int = 0) -> xr.Dataset:
+def check_climate(subject: Subject, section: ClimateSection) -> None:
+    """Refuse a climate that cannot be made, as far as that shows with no grid's values."""
     subject.check_response(section)
+    if section.is_sequence and (columns := sorted(subject.needed - set(subject.series))):
+        raise ClimriskError(
+            f"'{columns[0]}' is a column of the demand table, which has no values for a "
+            "projection's years. Move it to a table under 'weather', or change the observed "
+            "weather instead."
+        )
+    if section.scales_wind:
+        _check_wind_can_be_scaled(subject, section)
+
+
+def check_projection(subject: Subject, section: ClimateSection) -> None:
+    """Likewise from a projection's headers, which a run scans only once it needs them."""
+    if "wind" in projected_kinds(subject, section) and not section.is_sequence:
+        _check_wind_can_be_scaled(subject, section)
+
+
+def _check_wind_can_be_scaled(subject: Subject, section: ClimateSection) -> None:
+    winds = [name for name in subject.free(section) if subject.kind_of(name) == "wind"]
+    if not winds:
+        subject.refuse("The weather has no wind to scale.", "Drop 'wind_speed_scale'.")
+    from_grids = {name for source in subject.recipe.weather for name in source.outputs}
+    for name in winds:
+        is_speed = is_wind_speed(name) and name in subject.weather
+        if not is_speed and name not in from_grids:
+            raise ClimriskError(_needs_a_grid(subject, name))
+
+
+def _needs_a_grid(subject: Subject, name: str) -> str:
+    return (
+        f"A climate changes the weather at each farm, which needs a grid, and '{name}' is a "
+        f"capacity factor from a table.\nGive 'weather' a 'grid' with "
+        f"'{subject.kind_of(name)}_farms', or keep it as observed with 'hold: [{name}]'."
+    )
+
+
+def weather_in(subject: Subject, section: ClimateSection, *, jackknife: int = 0) -> xr.Dataset:
+    check_climate(subject, section)
     if section.is_sequence:
         return _sequence(subject, section)
     warmings, factors, temperature = [], xr.Dataset(), None
@@ -70,8 +108,6 @@ def _changed(
             on_stamps(x, dated[0]) if dated else x for x in warmings
         )
     if "wind_speed_scale" in scales:
-        if not winds:
-            subject.refuse("The weather has no wind to scale.", "Drop 'wind_speed_scale'.")
         derived |= _outputs(subject, outputs, scales[["wind_speed_scale"]])
     if on_solar:
         derived |= _outputs(subject, [name for name in solar if subject.follows(name)], on_solar)
@@ -111,12 +147,7 @@ def _outputs(subject: Subject, names: list[str], changes: xr.Dataset) -> dict[st
     for name in names:
         observed = subject.weather.get(name)
         if name not in reread or observed is None or _has_more(observed, reread[name]):
-            kind = subject.kind_of(name)
-            cause = (
-                f"A climate changes the weather at each farm, which needs a grid, and '{name}' is "
-                f"a capacity factor from a table.\nGive 'weather' a 'grid' with '{kind}_farms', or "
-                f"keep it as observed with 'hold: [{name}]'."
-            )
+            cause = _needs_a_grid(subject, name)
             # Warming alone moves solar output by less than 0.4% a degree.
             if list(changes) != ["temperature_change"]:
                 raise ClimriskError(cause)
@@ -153,11 +184,6 @@ def _has_more(observed: xr.DataArray, reread: xr.DataArray) -> bool:
 
 
 def _sequence(subject: Subject, section: ClimateSection) -> xr.Dataset:
-    for name in sorted(subject.needed - set(subject.series)):
-        raise ClimriskError(
-            f"'{name}' is a column of the demand table, which has no values for a projection's "
-            "years. Move it to a table under 'weather', or change the observed weather instead."
-        )
     projection = section.projection
     assert projection and projection.baseline
     free, observed = subject.free(section), subject.weather[subject.series].compute()

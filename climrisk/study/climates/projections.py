@@ -36,6 +36,20 @@ class Member:
 
 
 def read_members(subject: Subject, section: ClimateSection) -> Iterator[Member]:
+    models, variables = _scanned(subject, section)
+    for name, model in models.items():
+        yield from model.members(variables[name])
+
+
+def projected_kinds(subject: Subject, section: ClimateSection) -> set[str]:
+    """The kinds of series that a projection changes. This reads its headers alone."""
+    _, variables = _scanned(subject, section)
+    return {kind for of_model in variables.values() for kind in of_model}
+
+
+def _scanned(
+    subject: Subject, section: ClimateSection
+) -> tuple[dict[str, "_Model"], dict[str, dict[str, tuple[str, ...]]]]:
     projection = section.projection
     assert projection
     if "member" in subject.weather.dims:
@@ -44,9 +58,7 @@ def read_members(subject: Subject, section: ClimateSection) -> Iterator[Member]:
             "Give observed weather under 'weather'."
         )
     models = {name: _Model(subject, projection, name) for name in projection.sources}
-    variables = _variables(subject, section, {name: x.archive for name, x in models.items()})
-    for name, model in models.items():
-        yield from model.members(variables[name])
+    return models, _variables(subject, section, {name: x.archive for name, x in models.items()})
 
 
 def _variables(

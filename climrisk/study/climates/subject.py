@@ -12,7 +12,7 @@ import xarray as xr
 from climrisk.calendar import Calendar
 from climrisk.errors import ClimriskError, suggest, warn
 from climrisk.models.formula import formula_variables
-from climrisk.risk.series import on_dates
+from climrisk.risk.series import is_hourly, on_dates
 from climrisk.study.recipe.base import listed
 from climrisk.study.recipe.climates import ClimateSection
 from climrisk.study.recipe.indices import EffectiveTemperature
@@ -20,7 +20,7 @@ from climrisk.study.recipe.root import Recipe
 from climrisk.study.variables import CALENDAR_VARIABLES
 from climrisk.weather.climates import weather_series
 from climrisk.weather.samples import by_date
-from climrisk.weather.stamps import joined
+from climrisk.weather.stamps import joined, resolution_of
 from climrisk.weather.warming import DEGREE_DAYS, UNCHANGED, kind_of, temperatures_in
 
 _SOUNDS_LIKE_TEMPERATURE = re.compile(r"temp|degree|[hc]dd|(^|_)t[eow]?(\d|_|$)", re.IGNORECASE)
@@ -48,17 +48,20 @@ class Subject:
                 f"weather or the demand. {suggest(name, known)}"
             )
         columns = {
-            name: on_dates(demand[name], calendar)
+            name: _as_read(demand[name], recipe, calendar)
             for name in [*temperatures_in(demand, also), "wind_speed", *DEGREE_DAYS]
             if name in demand and name not in indices
         }
+        if any(map(is_hourly, columns.values())):
+            reduced = _leaving_time_to_hours(reduced)
         variables = {str(name): each for name, each in reduced.items()} | columns
         self.weather, self.columns = joined(variables).assign_attrs(reduced.attrs), list(columns)
         self.series = weather_series(self.weather)
         if not self.series:
-            raise ClimriskError(
-                "'climates' change the weather, and there is none. Add 'weather', or name the "
-                "demand table's temperature in a climate's 'temperatures'."
+            self.refuse(
+                "'climates' change the weather, and there is none.",
+                "Add 'weather', or name the demand table's temperature in a climate's "
+                "'temperatures'.",
             )
         self.temperatures = temperatures_in(self.weather, also)
         self.needed = _ingredients(recipe, [*map(str, reduced), *map(str, demand)])
@@ -178,6 +181,21 @@ class Subject:
                     "If it is wind power, that needs a grid with 'wind_farms'. If not, add "
                     f"'hold: [{name}]'."
                 )
+
+
+def _as_read(column: xr.DataArray, recipe: Recipe, calendar: Calendar) -> xr.DataArray:
+    """A column of the demand table: by the hour if the study reads it so, or else by the day."""
+    model = recipe.demand.model if recipe.demand else None
+    is_read_by_hour = (model and model.by_hour) or column.name in recipe.series_read()
+    return column if is_read_by_hour and is_hourly(column) else on_dates(column, calendar)
+
+
+def _leaving_time_to_hours(weather: xr.Dataset) -> xr.Dataset:
+    """With daily or monthly series on `date` or `month`, as they are beside any hourly ones."""
+    if "time" not in weather.dims or (step := resolution_of(weather["time"])) == "hourly":
+        return weather
+    days = weather.indexes["time"].normalize()
+    return weather.assign_coords(time=days).rename(time="date" if step == "daily" else "month")
 
 
 def _ingredients(recipe: Recipe, ready_made: Collection[str]) -> set[str]:

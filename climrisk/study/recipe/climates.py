@@ -49,6 +49,11 @@ def _twelve_values(given: Any) -> Any:
     return given
 
 
+def as_months(given: Any) -> Any:
+    """One number for the year, as a mapping to which single months can be added."""
+    return {"other": given} if isinstance(given, int | float) else given
+
+
 def _from_months(given: dict[Any, Any]) -> list[Any]:
     named = {str(key).casefold(): value for key, value in given.items()}
     values: dict[int, Any] = {}

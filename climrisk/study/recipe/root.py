@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from climrisk.errors import listing, suggest
+from climrisk.models.seasons import CALENDAR_VARIABLES
 from climrisk.risk.system.parts import LONE
 from climrisk.risk.system.scenarios import unanchored_slopes
 from climrisk.study.recipe.areas import AreaSection, FleetSection, Links, WeatherSources
@@ -60,6 +61,14 @@ class Recipe(Section):
         return bool(self.fleet or self.areas or self.area)
 
     @property
+    def has_weather(self) -> bool:
+        """Whether it has any series for a climate to change, if only in its demand's table."""
+        if self.weather or not self.demand:
+            return bool(self.weather)
+        named = self.series_read() | (self.demand.variables() - CALENDAR_VARIABLES)
+        return bool(self.demand.columns or named)
+
+    @property
     def may_be_simulated(self) -> bool:
         """Whether its engine is the simulation, or could be by default."""
         scenarios = [each.build() for each in self.scenarios.values()]
@@ -85,7 +94,6 @@ class Recipe(Section):
         area = self.areas[name]
         own = {key: value for key, value in area.calendar if value is not None}
         weather = area.weather or self.weather
-        has_weather = weather or (area.demand and area.demand.columns)
         recipe = self.model_copy(
             update={
                 "areas": {},
@@ -93,7 +101,6 @@ class Recipe(Section):
                 "demand": area.demand,
                 "fleet": area.fleet,
                 "weather": weather,
-                "climates": self.climates if has_weather else {},
                 "calendar": self.calendar.model_copy(update=own),
                 "scenarios": {
                     label: ScenarioSection.model_construct(
@@ -104,6 +111,8 @@ class Recipe(Section):
                 },
             }
         )
+        if not recipe.has_weather:
+            recipe = recipe.model_copy(update={"climates": {}})
         recipe._area = name
         return recipe
 
@@ -163,7 +172,7 @@ def _sections_have_what_they_need(recipe: Recipe) -> None:
     for key in ("scenarios", "risk"):
         if key in recipe.model_fields_set and not recipe.is_assessed:
             raise ValueError(f"'{key}' needs a fleet to assess. Add 'fleet'.")
-    if recipe.climates and not (recipe.weather or (recipe.demand and recipe.demand.columns)):
+    if recipe.climates and not recipe.has_weather:
         raise ValueError("'climates' change the weather, and there is none. Add 'weather'.")
     if not (recipe.weather or recipe.demand or recipe.monthly_demand or recipe.area):
         raise ValueError("there is nothing to do. Add 'weather' or 'demand'.")

@@ -89,7 +89,7 @@ class LinkChange(Section):
     """Its mean repair time."""
 
 
-def _names_or_counts(given: Any) -> Any:
+def names_or_counts(given: Any) -> Any:
     return given if isinstance(given, dict) else dict.fromkeys(listed(given))
 
 
@@ -117,7 +117,7 @@ class AreaScenario(BuiltSection):
     retire: Annotated[
         dict[str, NonNegativeInt | None],
         BeforeValidator(
-            _names_or_counts, json_schema_input_type=str | list[str] | dict[str, int | None]
+            names_or_counts, json_schema_input_type=str | list[str] | dict[str, int | None]
         ),
     ] = {}
     """Names or technologies of units to take out of the fleet, or how many of each."""

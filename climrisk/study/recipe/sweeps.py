@@ -8,12 +8,21 @@ from typing import Any
 
 from climrisk.io.yaml_files import check_repeats
 from climrisk.study.recipe.base import as_recipe_mistake
+from climrisk.study.recipe.climates import as_months
+from climrisk.study.recipe.scenarios import names_or_counts
 
 _MOST_ENTRIES = 1000
 _MOST_IN_ALL = 10_000
 _MOST_REPEATED = 1_000_000
 
 Keys = tuple[str, ...]
+
+# Keys with a short form. A sweep sets one entry of the mapping it stands for, and keeps the rest.
+_AS_MAPPING = {
+    "retire": names_or_counts,
+    "temperature_change": as_months,
+    "wind_speed_scale": as_months,
+}
 
 
 def expand_sweeps(given: Any) -> Any:
@@ -65,4 +74,9 @@ def _is_number(value: Any) -> bool:
 
 def _with_value(entry: Any, keys: Keys, value: float) -> dict[str, Any]:
     entry, (key, *deeper) = entry if isinstance(entry, dict) else {}, keys
-    return entry | {key: _with_value(entry.get(key), tuple(deeper), value) if deeper else value}
+    if not deeper:
+        return entry | {key: value}
+    below = entry.get(key)
+    if key in _AS_MAPPING and below is not None:
+        below = _AS_MAPPING[key](below)
+    return entry | {key: _with_value(below, tuple(deeper), value)}

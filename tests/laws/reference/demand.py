@@ -190,12 +190,13 @@ class ModelledDemand(GivenDemand):
             known = [residual for residual in residuals if not math.isnan(residual)]
             return fmean(known) if known else 0.0
         own = self.residual(day, clock_hour)
-        if case.residual == "empirical" or kind != "ordinary" or math.isnan(own):
+        if case.residual == "empirical" or math.isnan(own):
             return own
+        kept = 0.0 if kind == "ordinary" else own
         lender = day + case.weather_shift * DAY
         if lender not in self.season_of or self.kind_of_day(lender) != "ordinary":
-            return 0.0
-        return self.residual(lender, clock_hour)
+            return kept
+        return kept + self.residual(lender, clock_hour)
 
     def clock_hour(self, hour):
         return self.area.local(hour).hour if self.by_hour else None

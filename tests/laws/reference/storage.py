@@ -70,8 +70,9 @@ def least_unserved(recipe, tables, case):
 def add_store(programme, store, power_area, draws):
     """What does not fit is spilled, so a level is at most what came before."""
     start_mwh = store.get("initial_share", 1) * store["energy_mwh"]
-    level = programme.variable(start_mwh, least=start_mwh)
     for hour in draws:
+        if hour <= power_area.hours[0]:
+            level = programme.variable(start_mwh, least=start_mwh)
         inflow_mw = 0
         if "inflow" in store:
             weather_hour = shifted(power_area.area, power_area.own_hour(hour))
@@ -89,7 +90,9 @@ def add_demand_response(programme, contract, power_area, draws):
     by_day = defaultdict(dict)
     for hour in draws:
         turned_down = programme.variable(contract["power_mw"])
-        by_day[power_area.area.local(hour).date()][turned_down] = 1
+        # Its allowance is whole in each hour before its own season, and goes on after it.
+        day = power_area.area.local(power_area.own_hour(hour)).date()
+        by_day[hour if hour < power_area.hours[0] else day][turned_down] = 1
         draws[hour][turned_down] = -1
     for hours_of_day in by_day.values():
         programme.at_most(hours_of_day, contract["energy_mwh_per_day"])

@@ -50,8 +50,19 @@ class Weather:
         else:
             value = self.hourly[name].get(hour, math.nan)
         if name == "temperature" and not observed:
-            value += self.warming(hour.month)
+            value += self.warming(self.month_of_step(hour))
         return value
+
+    def month_of_step(self, hour):
+        """The UTC month, or the date's for a column of the demand table that is read once a day."""
+        demand, fleet = self.area.demand or {}, self.area.fleet or {}
+        is_column = bool(demand) and "temperature" in self.area.tables[demand["table"]]
+        is_read_by_hour = demand.get("model", {}).get("by_hour") or {"outage_rates", "derating"} & {
+            *fleet
+        }
+        if "temperature" in self.daily or (is_column and not is_read_by_hour):
+            return self.area.local(hour).month
+        return hour.month
 
     def te(self, hour, observed):
         """Effective temperature. It starts afresh at the first TO after a gap."""
