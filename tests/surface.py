@@ -86,7 +86,8 @@ def recipe_lines(schema):
     def below(node, path):
         if "$ref" in node and not node["$ref"].endswith("CatalogEntry"):
             yield from below(schema["$defs"][node["$ref"].split("/")[-1]], path)
-        for each in [*node.get("anyOf", []), *filter(None, [node.get("items")])]:
+        forms = [*node.get("anyOf", []), *node.get("oneOf", [])]
+        for each in [*forms, *filter(None, [node.get("items")])]:
             yield from below(each, path)
         for word in node.get("enum", [node["const"]] if "const" in node else []):
             yield f"{path}:{word}"

@@ -30,14 +30,13 @@ from climrisk.risk.search import (
     Curve,
     bracket_crossing,
     crossing,
-    peak_mw,
     reweighted_crossing,
     solve,
 )
 from climrisk.risk.season_draws import season_counts, season_draws
 from climrisk.risk.standards import Standard, standards_by_area
 from climrisk.risk.system.parts import System
-from climrisk.risk.upper_bound import STEPS, first_crossing, grid_step, studentized_draws
+from climrisk.risk.upper_bound import Grid, first_crossing, studentized_draws
 
 SECURE = "capacity_to_secure_mw"
 
@@ -212,15 +211,8 @@ def _studentized_ends(
         )
         fits = at_zero_shift(with_replicates(fits, metric).drop_sel(source="all", errors="ignore"))
         fits = (fits.sel(area=area, drop=True) if system.has_areas else fits).compute()
-    load = plausible_loads(
-        by_season,
-        metric,
-        standard,
-        draws=draws,
-        fits=fits,
-        peak_mw=at_zero_shift(peak_mw(system, area, ["season"])),
-        firm_mw=secured(system).areas[area].firm_mw,
-    )
+    grid = Grid.of(secured(system), area)
+    load = plausible_loads(by_season, metric, standard, draws=draws, fits=fits, grid=grid)
     return (needed - load).to_dataset("end")
 
 
@@ -231,13 +223,12 @@ def plausible_loads(
     *,
     draws: xr.DataArray | None,
     fits: xr.Dataset | None,
-    peak_mw: float | xr.DataArray,
-    firm_mw: float | xr.DataArray = 0.0,
+    grid: Grid,
 ) -> xr.DataArray:
     """On `end`, the added MW at which each end of the risk's interval meets the standard.
 
     `by_season` gives the risk under a load, and `fits` has its replicates under none. With none,
-    the mean risk meets the standard, and the firm capacity is `firm_mw`.
+    the mean risk meets the standard.
     """
     unloaded = by_season(xr.DataArray(0.0))
     is_complete = unloaded.notnull()
@@ -252,8 +243,7 @@ def plausible_loads(
         return percentiles(drawn) if fits is None else with_fits(drawn, fits, metric)
 
     # An end past a quarter to a half of peak demand is no bound, so the search is stopped there.
-    step = grid_step(peak_mw)
-    reach = STEPS * step
+    reach = grid.reach_mw
     most, _ = bracket_crossing(
         lambda load: ends(load)[0].where(load < reach, np.inf).where(load > -reach, 0),
         standard * (1 + ROUNDING),
@@ -262,7 +252,7 @@ def plausible_loads(
         halvings=3,
     )
     most = most.where(abs(most) < 0.99 * reach, np.inf)
-    least = first_crossing(lambda load: ends(load)[1], standard, step, firm_mw % step)
+    least = first_crossing(lambda load: ends(load)[1], standard, grid)
     return xr.concat(xr.broadcast(most, least), labelled("end", ["low", "high"]))
 
 

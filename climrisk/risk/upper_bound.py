@@ -6,6 +6,8 @@ MW, which the risk's interval and that of the capacity to secure share.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -15,20 +17,61 @@ from climrisk.risk.blocks import BLOCK_VALUES, cell_chunks
 from climrisk.risk.cube import at_zero_shift, labelled, percentiles, studentized_mean
 from climrisk.risk.search import ROUNDING, at_hand, peak_mw
 from climrisk.risk.season_draws import resample_seasons
-from climrisk.risk.system.parts import System
+from climrisk.risk.system.parts import Area, System
 
-STEPS = 64
-"""How many steps of the grid are searched, which is a quarter to a half of peak demand."""
-
+# A step is a 128th of peak demand or, if more, an eighth of the fleet's standard deviation.
+_MOST_STEPS, _STEPS_A_DEVIATION = 64, 8
 # Most searches end within the first few steps, which are tried together.
-_PASSES = (range(5), range(5, 13), range(13, 29), range(29, STEPS + 1))
+_PASSES = (range(5), range(5, 9), range(9, 17), range(17, 33), range(33, _MOST_STEPS + 1))
 # Of two seasons, a quarter of the replicates draw only the safer, and give no bound.
 _FEWEST_SEASONS = 3
+_OWN = -1
+# A crossing is found to a 64th of a step.
+_REFINEMENTS, _PARTS = 2, 8
 
 
-def grid_step(peak_mw: xr.DataArray | float) -> xr.DataArray:
-    """A power of two, so that scenarios that differ in firm capacity alone share the grid."""
-    return 2.0 ** xr.ufuncs.floor(xr.ufuncs.log2(xr.DataArray(peak_mw) / 2)) / STEPS
+@dataclass(frozen=True)
+class Grid:
+    """Multiples of a power of two, so that scenarios that differ in firm MW alone share them."""
+
+    step_mw: xr.DataArray
+    reach_mw: xr.DataArray
+    """How far is searched: a quarter to a half of peak demand."""
+    past_mw: xr.DataArray
+    """How far the firm capacity is above a point of the grid."""
+
+    @classmethod
+    def around(
+        cls, firm_mw: xr.DataArray | float, *, peak_mw: xr.DataArray | float, fleet_sd_mw: float = 0
+    ) -> Self:
+        reach = _power_of_two(xr.DataArray(peak_mw) / 2)
+        step = _power_of_two((reach / _MOST_STEPS).clip(min=fleet_sd_mw / _STEPS_A_DEVIATION))
+        return cls(step, reach, firm_mw % step)
+
+    @classmethod
+    def of(cls, system: System, area: str) -> Self:
+        own, peak = system.areas[area], at_zero_shift(peak_mw(system, area, ["season"]))
+        return cls.around(own.firm_mw, peak_mw=peak, fleet_sd_mw=_fleet_sd_mw(own))
+
+    def is_in_reach(self, trial: xr.DataArray | int) -> xr.DataArray:
+        return trial * self.step_mw <= self.reach_mw
+
+
+def _power_of_two(mw: xr.DataArray) -> xr.DataArray:
+    return 2.0 ** xr.ufuncs.floor(xr.ufuncs.log2(mw))
+
+
+def _fleet_sd_mw(area: Area) -> float:
+    """Of the fleet's table alone, which no scenario changes."""
+    if area.units is None:
+        assert area.distribution is not None
+        mw, chance = area.distribution.index.to_numpy(), area.distribution.to_numpy()
+        return float(np.sqrt(np.cov(mw, aweights=chance, bias=True)))
+    units = area.units.table.query("~is_added")
+    full, up = units["capacity_mw"], units["availability"]
+    derated, partly = units["derated_mw"], units["derated_probability"]
+    variance = up * full**2 + partly * derated**2 - (up * full + partly * derated) ** 2
+    return float(np.sqrt(variance.clip(lower=0).sum()))
 
 
 def studentized_draws(risk: xr.DataArray, draws: xr.DataArray) -> xr.DataArray:
@@ -54,65 +97,64 @@ def _in_area(
         risks = at_zero_shift(risks.sel(area=area, drop=True)).compute()
         return risks.to_dataarray("metric")
 
-    step = grid_step(at_zero_shift(peak_mw(system, area, ["season"])))
-    # Trial 0 is the grid's next point above the scenario's capacity, and trial −1 is its own.
-    past_the_grid = system.areas[area].firm_mw % step
+    grid = Grid.of(system, area)
     risks: list[xr.DataArray] = []
     bounds = []
+    is_open = xr.DataArray(True)
     for steps in _PASSES:
-        trial = labelled("trial", steps if risks else [-1, *steps])
-        risk = by_season((past_the_grid + (trial - 1) * step).where(trial >= 0, 0))
-        mean = risk.sum("season") / risk.count("season").clip(min=1)
+        # Trial 0 is the grid's next point above the scenario's capacity, and each next has less.
+        trial = labelled("trial", steps if risks else [_OWN, *steps])
+        load = (grid.past_mw + (trial - 1) * grid.step_mw).where(trial != _OWN, 0)
+        # A case that is done tries so little load that it costs nothing.
+        risk = by_season(load.where(is_open, -4 * grid.reach_mw))
+        seasons = risk.count("season").max("trial")
+        mean = risk.sum("season") / seasons.clip(min=1)
         _, high = percentiles(studentized_draws(risk, draws))
         risks.append(risk)
-        bounds.append(high.fillna(0).clip(min=mean))
-        bound = xr.concat(bounds, "trial")
+        bounds.append(
+            high.fillna(0).clip(min=mean).where(is_open & grid.is_in_reach(trial), np.inf)
+        )
+        bound = xr.concat(xr.broadcast(*bounds, exclude=["trial"]), "trial")
+        has_bound = (seasons >= _FEWEST_SEASONS) & system.areas[area].has_demand
         # No bound is below its mean, and the mean only rises from here.
-        is_found = mean.isel(trial=-1) >= bound.sel(trial=slice(1, None)).min("trial")
-        is_moved = (risk.count("season").max("trial") >= _FEWEST_SEASONS) & system.areas[
-            area
-        ].has_demand
-        if (is_found | ~is_moved).all():
+        may_fall = mean.isel(trial=-1, drop=True) < bound.sel(trial=slice(1, None)).min("trial")
+        is_open = is_open & (may_fall & has_bound).any("metric") & grid.is_in_reach(steps.stop)
+        if not is_open.any():
             break
-    chosen = _choose(bound).where(is_moved, -1)
-    risk = xr.concat(risks, "trial")
+    chosen = _choose(bound).where(has_bound, _OWN)
+    risk = xr.concat(xr.broadcast(*risks, exclude=["trial"]), "trial")
     return studentized_draws(risk.where(risk["trial"] == chosen).sum("trial", min_count=1), draws)
 
 
 def _choose(bound: xr.DataArray) -> xr.DataArray:
     """The scenario's own bound, held between the running minima at the grid's points beside it."""
-    own = bound.sel(trial=-1, drop=True)
+    own = bound.sel(trial=_OWN, drop=True)
     from_below, from_above = (bound.sel(trial=slice(first, None)) for first in (1, 0))
-    chosen = xr.where(own < from_above.min("trial"), from_above.argmin("trial"), -1)
+    chosen = xr.where(own < from_above.min("trial"), from_above.argmin("trial"), _OWN)
     return xr.where(own > from_below.min("trial"), from_below.argmin("trial") + 1, chosen)
 
 
 def first_crossing(
-    bound: Callable[[xr.DataArray], xr.DataArray],
-    standard: float,
-    step: xr.DataArray,
-    past_the_grid: xr.DataArray | float,
+    bound: Callable[[xr.DataArray], xr.DataArray], standard: float, grid: Grid
 ) -> xr.DataArray:
-    """The greatest load, from 0 down, at which `bound(load)` is within the standard, or −∞.
-
-    No load is `past_the_grid` by so many MW of firm capacity.
-    """
+    """The greatest load, from 0 down, at which `bound(load)` is within the standard, or −∞."""
     aim = standard * (1 + ROUNDING)
     bounds = []
     for steps in _PASSES:
         trial = labelled("trial", steps)
-        bounds.append(bound((past_the_grid - trial * step).clip(max=0)))
+        load = (grid.past_mw - trial * grid.step_mw).clip(max=0)
+        bounds.append(bound(load).where(grid.is_in_reach(trial)))
         on_grid = xr.concat(bounds, "trial")
         is_met = on_grid <= aim
         if (is_met | on_grid.isnull()).any("trial").all():
             break
     first = is_met.argmax("trial")
-    low = (past_the_grid - first * step).clip(max=0)
-    high = (low + step).clip(max=0)
-    for parts in (8, 4):
-        width, trial = (high - low) / parts, labelled("trial", range(parts))
-        is_within = (bound(low + width * trial) <= aim) | (trial == 0)
-        low = low + width * trial.where(is_within).max("trial")
+    low = (grid.past_mw - first * grid.step_mw).clip(max=0)
+    high = (low + grid.step_mw).clip(max=0)
+    for _ in range(_REFINEMENTS):
+        width, trial = (high - low) / _PARTS, labelled("trial", range(1, _PARTS))
+        is_within = bound(low + width * trial) <= aim
+        low = low + width * trial.where(is_within, 0).max("trial")
         high = low + width
     # Where the last risk is gone without ever having been bounded, it has only gone unseen.
     before, after = (on_grid.where(on_grid["trial"] == first - k).max("trial") for k in (1, 0))

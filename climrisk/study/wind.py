@@ -87,9 +87,11 @@ def store_wind(recipe: Recipe, layout: Layout, system: risk.System, output: Outp
     parts, model = [_renamed(observed, "observed"), _renamed(modelled, "modelled")], wind.model
     if model is not None:
         per_day = 24 if is_hourly(model["residual"]) else 1
+        # A short record has fewer.
+        lags = min(_DAYS_OF_LAGS * per_day, int(model["n_observations"].min()) - 1)
         parts += [
             model.drop_vars("season").rename(_STORED_NAMES),
-            wind_residual_memory(model, lags=_DAYS_OF_LAGS * per_day),
+            wind_residual_memory(model, lags=lags),
             wind_residuals_by_te(model),
             *_checks(area["variables"], model, system, season_effects=demand_model is not None),
         ]

@@ -35,6 +35,7 @@ from climrisk.risk.cube import interval
 from climrisk.risk.firm_capacity import plausible_loads
 from climrisk.risk.search import bracket_crossing
 from climrisk.risk.season_draws import resample_seasons, season_draws
+from climrisk.risk.upper_bound import Grid
 from tests.conftest import VALIDATION
 
 CALENDAR = Calendar(season=Season(start="11-01", weekday="sunday", weeks=21))
@@ -328,7 +329,7 @@ def of_all(world, methods, seed):
             LOLE,
             draws=draws,
             fits=secured,
-            peak_mw=55_000,
+            grid=Grid.around(0, peak_mw=55_000),
         )
         yield (*label, "capacity to secure"), -(spare + loads).transpose("end", "member").values
 

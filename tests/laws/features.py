@@ -100,6 +100,16 @@ FEATURES = {
     "return periods": feature(0.02),
 }
 
+_COSTLY = {
+    "derating",
+    "calibration",
+    "capacity to secure",
+    "capacity value",
+    "derating factors",
+    "seasons interval",
+    "demand interval",
+    "wind interval",
+}
 _WIND_MODELS = ["independent wind", "conditional wind"]
 _SIMULATIONS = ["simulation", "simulation beside"]
 _VARYING_FLEETS = ["outage rates", "derating", "ratings", "planned outages"]
@@ -161,14 +171,19 @@ def pairs_that_may_meet():
     return {pair for pair in pairs_in(FEATURES) if may_meet(pair)}
 
 
-def covering_sets(*, most_features):
+def _is_affordable(names):
+    """Each search or bootstrap multiplies the cost of the others."""
+    return len(with_needs(names) & _COSTLY) <= 2
+
+
+def covering_sets(*, most_features=20):
     """Sets of features among which every pair that may meet does so. The choice is greedy."""
     chooser, unmet, sets = random.Random(0), pairs_that_may_meet(), []
     while unmet:
         names = with_needs(chooser.choice(sorted(unmet)))
         while len(names) < most_features:
             others = [name for name in FEATURES if name not in names and may_meet({*names, name})]
-            larger = [with_needs({*names, name}) for name in others]
+            larger = [with_needs({*names, x}) for x in others if _is_affordable({*names, x})]
             best = max(larger, key=lambda each: len(pairs_in(each) & unmet), default=names)
             if pairs_in(best) & unmet == pairs_in(names) & unmet:
                 break

@@ -41,6 +41,7 @@ class Run:
 
     def __init__(self, study):
         self.study, self.memory, self.warnings = study, Memory(), []
+        self._refusal = None
         self._folder = tempfile.TemporaryDirectory()
         study.write_tables(Path(self._folder.name))
 
@@ -52,12 +53,19 @@ class Run:
 
     @contextlib.contextmanager
     def at_work(self):
+        # A stage that refused cannot be asked again, and would refuse again.
+        if self._refusal:
+            raise self._refusal
         with (
             contextlib.chdir(self._folder.name),
             dask.config.set(scheduler="synchronous"),
             collected_warnings() as warnings,
         ):
-            yield
+            try:
+                yield
+            except ClimriskError as error:
+                self._refusal = error
+                raise
         self.warnings += warnings
 
     @cached_property
@@ -103,7 +111,7 @@ class Run:
                 each.finish()
 
     def refusal_of_check(self):
-        with self.at_work():
+        with Run(self.study) as fresh, fresh.at_work():
             try:
                 describe_plan(self.study.recipe)
             except ClimriskError as error:

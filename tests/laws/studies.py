@@ -469,7 +469,7 @@ class Draft:
 
     def capacity_value(self):
         groups = {
-            "onshore": True,
+            "onshore": not self.has("added units", "clear sky"),
             "solar": self.has("solar"),
             "new one": self.has("added units"),
             "battery": self.has("battery") and self.has("simulation"),

@@ -1,7 +1,8 @@
 """What tells the simulation each day's riskiest hour, which is the one that `lole_days` counts.
 
-Areas that no link joins are ranked apart. One or two have exact chances of a shortfall. For more,
-the simulation counts each hour's shortfalls, and the chances here only settle ties.
+Areas that no link joins are ranked apart. One has exact chances of a shortfall, and so have two,
+unless their residuals are stochastic. Otherwise the simulation counts each hour's shortfalls, and
+the chances here only settle ties.
 """
 
 import operator
@@ -22,20 +23,30 @@ Groups = tuple[tuple[str, ...], ...]
 
 def hour_rankings(system: System, clock: Clock) -> dict[str, xr.DataArray]:
     """The simulation's inputs `stress` and `is_counted`, for each area and then all together."""
-    scenarios_of: dict[Groups, list[str]] = {}
-    for label in system.indexes["scenario"]:
-        scenarios_of.setdefault(_linked_groups(system, label), []).append(label)
-    if len(scenarios_of) == 1:
-        return _rankings(system, clock, *scenarios_of)
-    parts = []
-    for groups, labels in scenarios_of.items():
-        own = system.sel(scenario=labels)
-        rankings = xr.Dataset(_rankings(own, clock, groups))
-        parts.append(rankings.broadcast_like(own["scenario"]))
-    joined = xr.concat(parts, "scenario").sel(scenario=system["scenario"])
-    is_counted = joined["is_counted"]
-    repeats = [dim for dim in is_counted.dims if dim not in ("scenario", "subject")]
-    return {"stress": joined["stress"], "is_counted": is_counted.any(repeats)}
+    alike: dict[str, list] = {
+        "scenario": [_linked_groups(system, label) for label in system.indexes["scenario"]],
+        "residual": [
+            kind == "stochastic" and system.has_areas for kind in system.indexes["residual"]
+        ],
+    }
+    for dim, kinds in alike.items():
+        if len(set(kinds)) > 1:
+            return _ranked_apart(system, clock, dim, kinds)
+    return _rankings(system, clock, alike["scenario"][0], is_correlated=alike["residual"][0])
+
+
+def _ranked_apart(system: System, clock: Clock, dim: str, kinds: list) -> dict[str, xr.DataArray]:
+    """So that a case is ranked as it would be alone."""
+    subsets = [
+        system.isel({dim: [at for at, own in enumerate(kinds) if own == kind]})
+        for kind in dict.fromkeys(kinds)
+    ]
+    parts = [(hour_rankings(subset, clock), subset[dim]) for subset in subsets]
+    joined = {}
+    for name in ("stress", "is_counted"):
+        own = [rankings[name].broadcast_like(labels) for rankings, labels in parts]
+        joined[name] = xr.concat(xr.broadcast(*own, exclude=[dim]), dim).sel({dim: system[dim]})
+    return joined
 
 
 def _linked_groups(system: System, scenario: str) -> Groups:
@@ -47,14 +58,16 @@ def _linked_groups(system: System, scenario: str) -> Groups:
     return tuple(dict.fromkeys(in_order))
 
 
-def _rankings(system: System, clock: Clock, groups: Groups) -> dict[str, xr.DataArray]:
+def _rankings(
+    system: System, clock: Clock, groups: Groups, *, is_correlated: bool
+) -> dict[str, xr.DataArray]:
     chances: dict[str, xr.DataArray] = {}
     is_counted: dict[str, bool] = {}
     of_groups: list[xr.DataArray] = []
     for group in groups:
         own = system.sel(area=list(group)) if len(groups) > 1 else system
         is_tabulated = all(area.table for area in own.areas.values())
-        is_exact = is_tabulated and len(group) <= 2
+        is_exact = is_tabulated and len(group) <= (1 if is_correlated else 2)
         if is_exact:
             risk = hourly_risk(own, clock, *group)
             chances |= {name: risk.isel(quantity=at) for at, name in enumerate(group)}

@@ -1,5 +1,6 @@
 """One task of the simulation: a block of cells, arranged as the compiled loops read them."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,8 +30,10 @@ HOURLY = (
 # Events are counted by their hours, and by their size on a logarithmic scale.
 EVENT_BINS, BINS_A_DECADE, SMALLEST_EVENT_MWH = 48, 4, 0.01
 
-# Where no table can rank a day's hours, they are counted in half as many other samples, or these.
-_FEWEST_TO_RANK = 200
+# Where no table can rank a day's hours, they are counted in other samples: as many, up to this
+# number, and beyond it half as many.
+_ENOUGH_TO_RANK = 200
+_LEAST_SHARE_OF_A_LOAD_STEP = 0.1
 _RANKING_KEY = np.uint64(0x5851F42D4C957F2D)
 
 # A store that the grid cannot fill in a day is a reservoir. It keeps a day's output for shortfalls
@@ -275,9 +278,10 @@ def _count_short_hours(cells: Cells, season: Season, draws: _Draws, task: Task) 
     )
     other_draws = draws._replace(key=draws.key ^ _RANKING_KEY)
     sizes = task.sizes | {"day": hours, "total": len(SAMPLE_TOTALS), "node": 1, "traced": 1}
+    in_all = max(min(task.sizes["sample"], _ENOUGH_TO_RANK), task.sizes["sample"] / 2)
     counts = []
     for step, probability in enumerate(season.load_step_probability):
-        samples = max(int(probability * task.sizes["sample"] / 2), _FEWEST_TO_RANK)
+        samples = math.ceil(in_all * max(probability, _LEAST_SHARE_OF_A_LOAD_STEP))
         found = _filled(0.0, count, sizes | {"sample": samples})
         at_step = without_stores._replace(
             net=cells.net[:, [step]], highest=cells.highest[:, [step]]

@@ -4,11 +4,14 @@ import copy
 
 import numpy as np
 
+from climrisk import risk
 from tests.laws.checks.common import (
     ERROR,
     METRICS,
+    as_areas,
     assert_same,
     cube_of,
+    first_scenario,
     has,
     hold,
     in_area,
@@ -23,6 +26,7 @@ from tests.laws.checks.common import (
     with_firm,
     with_scenarios,
 )
+from tests.laws.running import Run
 
 # Just over the grid that answers lie on.
 _STEP_MW = 0.02
@@ -37,8 +41,8 @@ def standard_in(section):
 
 def some_case(cube, chooser):
     """The labels of a case that has a figure, but for its season."""
-    risk = in_area(cube["lole_days"]).mean("season").to_series().dropna()
-    return dict(zip(risk.index.names, chooser.choice(list(risk.index)), strict=True))
+    cases = in_area(cube["lole_days"]).mean("season").to_series().dropna().index
+    return dict(zip(cases.names, chooser.choice(list(cases)), strict=True))
 
 
 def at_its_level(run, study, case):
@@ -114,6 +118,26 @@ def a_capacity_to_secure_can_be_put_back(run, chooser):
     needed = float(in_area(run.result("capacity.zarr")["capacity_to_secure_mw"]).sel(case))
     require(not np.isnan(needed))
     assert_brackets(run, study, at_its_level(run, study, case), case, metric, needed, target)
+
+
+@law(7, weight=1.5)
+def the_value_of_a_link_can_be_put_back(run, chooser):
+    require(has(run, "areas") and not has(run, "share", "derating", "by hour", "calibration"))
+    study = as_areas(plain(run))
+    # Two links, so that the system without one still has another.
+    study.recipe["links"]["second"] = {"from": "B", "to": "A", "capacity_mw": 45}
+    scenario, case = first_scenario(study), some_case(unshifted(run.cube), chooser)
+    scenario.pop("links", None)
+    case["scenario"] = "one"
+    metric = "eeu_mwh" if "eeu_mwh" in run.cube else "lole_days"
+    with Run(with_scenarios(study, {"one": scenario})) as linked, linked.at_work():
+        value = risk.link_value(linked.flow["system"], metric=metric)["efc_mw"]
+        value = in_area(value).sel(case | {"link": "second"}).compute()
+        case |= {"weather_shift": 0, "weekday_shift": 0}
+        target, _ = mean_and_error(linked.cube.sel(case), metric)
+    require(value.notnull())
+    del study.recipe["links"]["second"]
+    assert_brackets(run, study, scenario, case, metric, float(value), target)
 
 
 @law(7, weight=15)

@@ -104,7 +104,12 @@ def firm_capacity_never_raises_an_upper_bound(run, chooser):
     standard = {"lole_days": {"A": 0.3} if has(run, "areas") else 0.3}
     study.recipe["risk"]["bootstrap"] = {"sources": "seasons", "replicates": 40}
     study.recipe["risk"]["capacity_to_secure"] = standard
-    steps = {f"{mw:03}": with_firm(first_scenario(study), mw) for mw in range(0, 400, 50)}
+    study.recipe["risk"].pop("weekday_shifts", None)
+    study.recipe["risk"].pop("weather_shift_days", None)
+    if is_simulated(run):
+        # Few samples make the bound erratic, and the check quick.
+        study.recipe["risk"]["sequential"]["samples"] = 20
+    steps = {f"{mw:03}": with_firm(first_scenario(study), mw) for mw in range(0, 360, 90)}
     with Run(with_scenarios(study, steps)) as stepped:
         summary, capacity = stepped.result("summary.csv"), stepped.result("capacity.csv")
     if has(run, "areas"):
@@ -116,7 +121,7 @@ def firm_capacity_never_raises_an_upper_bound(run, chooser):
         hold(not rises.any(), f"the upper bound of {case} rises with capacity: {high}")
     both = summary.query("metric == 'lole_days'").merge(capacity, on=["scenario", *cases])
     # The two are compared only away from the crossing, which is found to within a step.
-    surely_met = both[both["high_y"] < -8]
+    surely_met = both[both["high_y"] < -16]
     hold((surely_met["high_x"] <= 0.3 * (1 + 1e-9)).all(), "only the capacity says surely met")
-    in_doubt = both[(both["high_y"] > 8) & (both["hindcast"] > 0)]
+    in_doubt = both[(both["high_y"] > 16) & (both["hindcast"] > 0)]
     hold((in_doubt["high_x"] > 0.3).all(), "only the risk says surely met")

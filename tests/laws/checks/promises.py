@@ -1,7 +1,15 @@
 """Law 10: `check` and `run` accept the same recipes, and nothing ends in a traceback."""
 
 from climrisk import ClimriskError
-from tests.laws.checks.common import area_sections, assert_same, hold, law, plain, settings_of
+from tests.laws.checks.common import (
+    area_sections,
+    assert_same,
+    hold,
+    law,
+    plain,
+    require,
+    settings_of,
+)
 from tests.laws.running import Run, takes_solving
 
 # Keys that suit some studies and not others.
@@ -76,6 +84,25 @@ def every_stage_runs_and_changes_no_figure(run, chooser):
         if refusal:
             raise ClimriskError(refusal)
         assert_same(cube, whole.result("cube.zarr"))
+
+
+@law(10, weight=4)
+def its_questions_are_answered(run, chooser):
+    """Every capacity figure is there, and every interval has both its ends, in order."""
+    asked = run.study.recipe["risk"]
+    asks_capacity = asked.keys() & {"capacity_to_secure", "capacity_value", "derating_factors"}
+    require(asks_capacity or asked.keys() & {"bootstrap", "return_periods"})
+    if "bootstrap" in asked:
+        summary = run.result("summary.csv")
+        summary = summary[summary["seasons"] > 1]
+        hold((summary["low"] <= summary["high"]).all(), "an interval is missing or upside down")
+    if asks_capacity:
+        capacity = run.result("capacity.csv")
+        needed = capacity.query("quantity == 'capacity_to_secure'")
+        hold(needed["value_mw"].notna().all(), "a capacity to secure is missing")
+        hold(len(capacity) > 0, "no capacity figure is given")
+    if "return_periods" in asked:
+        hold(len(run.result("return_periods.csv")) > 0, "no return period is given")
 
 
 @law(10, weight=3)
