@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from climrisk.io.results import Results, open_results, write_results
     from climrisk.study.pipeline import run
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["ClimriskError", "ClimriskWarning", "Results", "open_results", "run", "write_results"]
 
 _HOMES = {

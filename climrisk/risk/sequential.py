@@ -41,7 +41,9 @@ _ACCOUNTS = {
     "discharge_mwh": _described("MW h", "energy that stores give, per season"),
     "response_mwh": _described("MW h", "demand turned down, per season"),
     "charge_mwh": _described("MW h", "energy that stores gain from the grid, per season"),
-    "spill_mwh": _described("MW h", "inflow that does not fit, per season"),
+    "spill_mwh": _described(
+        "MW h", "inflow that does not fit and losses between stores, per season"
+    ),
     "final_store_mwh": _described("MW h", "energy in store at the season's end"),
 }
 

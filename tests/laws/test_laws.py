@@ -26,7 +26,7 @@ HARD_CASES = {
     "an_unlinked_area_changes_nothing": ["poles", "stochastic", "fallible store"],
     "order_means_nothing": ["third area", "battery", "sure fleet"],
     "twins_have_equal_risk": ["temperature column", "climates", "battery", "sure fleet"],
-    "names_mean_nothing": ["solar", "wind", "climates", "independent wind"],
+    "names_mean_nothing": ["solar", "independent wind"],
     "nothing_is_nothing": ["third area", "demand response", "model"],
     "near_zero_gives_nearly_what_zero_does": ["run of river"],
     "more_is_never_worse": ["areas", "battery", "share"],

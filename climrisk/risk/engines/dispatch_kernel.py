@@ -25,7 +25,7 @@ LEFT, WORKS, DAY, FROM, REACH, MW_PER_HOUR, OFFER = range(7)
 
 # The rows of an hour's working, by area. `SUPPLY` and `GIVEN` each start a row for every tier.
 DEFICIT, BEFORE, AFTER, LEVEL, OUTPUT, REST, WEIGHT, UNMET = range(8)
-NEED, SPARE, OPEN_REST, SUPPLY = range(8, 12)
+NEED, SPARE, OPEN_REST, TAKEN, GAINED, SUPPLY = range(8, 14)
 GIVEN = SUPPLY + TIERS
 
 # The columns of an area's account of energy, as in `simulation_arrays.ENERGY_TOTALS`.
@@ -305,7 +305,6 @@ def _charge_all(
     spans: np.ndarray,
     of_givers: bool,
     work: np.ndarray,
-    energy: np.ndarray,
 ) -> None:
     """Share what is spare among the areas' stores, in proportion to what they can take."""
     has_any = False
@@ -323,9 +322,9 @@ def _charge_all(
     for area in range(len(spans)):
         taken = work[WEIGHT, area] - work[UNMET, area]
         work[REST, area] -= work[UNMET, area]
-        work[OUTPUT, area] -= taken
+        work[TAKEN, area] += taken
         first, stop = spans[area, 0], spans[area, 1]
-        energy[area, CHARGED] += _charge(stores, state, first, stop, of_givers, taken)
+        work[GAINED, area] += _charge(stores, state, first, stop, of_givers, taken)
 
 
 @inner_loop
@@ -345,20 +344,34 @@ def dispatch(
     """
     for area in range(len(spans)):
         work[REST, area] = work[DEFICIT, area] - work[AFTER, area] - supply_mw(work, area)
-        work[OUTPUT, area] = 0.0
+        work[TAKEN, area] = work[GAINED, area] = 0.0
     for tier in range(RESPONSE, SPILLING - 1, -1):
         _draw_on(network, work, tier)
         # A giver charges from plant alone, so that two never pump each other's water.
         of_givers = tier == SPILLING
         if tier == STORED or of_givers:
-            _charge_all(network, stores, state, spans, of_givers, work, energy)
+            _charge_all(network, stores, state, spans, of_givers, work)
     for area in range(len(spans)):
         for tier in range(TIERS):
             given = work[GIVEN + tier, area]
             if given > 0:
                 _discharge(stores, state, spans[area, 0], spans[area, 2], tier, given)
-                energy[area, TURNED_DOWN if tier == RESPONSE else DISCHARGED] += given
-                work[OUTPUT, area] += given
+        _add_to_accounts(work, energy, area)
+
+
+@inner_loop
+def _add_to_accounts(work: np.ndarray, energy: np.ndarray, area: int) -> None:
+    """What passes between an area's own stores is not the grid's. Its losses count as spill."""
+    water = work[GIVEN + SPILLING, area] + work[GIVEN + AMPLE, area]
+    discharged, turned_down = water + work[GIVEN + STORED, area], work[GIVEN + RESPONSE, area]
+    taken, gained = work[TAKEN, area], work[GAINED, area]
+    passed = min(water, taken)
+    gained_from_water = gained * passed / taken if passed > 0 else 0.0
+    energy[area, DISCHARGED] += discharged - passed
+    energy[area, TURNED_DOWN] += turned_down
+    energy[area, CHARGED] += gained - gained_from_water
+    energy[area, SPILLED] += passed - gained_from_water
+    work[OUTPUT, area] = discharged + turned_down - taken
 
 
 @inner_loop

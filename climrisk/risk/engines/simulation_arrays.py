@@ -41,7 +41,7 @@ _RANKING_KEY = np.uint64(0x5851F42D4C957F2D)
 _HOURS_TO_FILL, _HOURS_KEPT, _SHARE_KEPT = 24, 24, 0.5
 
 # As `dispatch_kernel` names them.
-_WORK_ROWS, _STATE_COLUMNS = 19, 10
+_WORK_ROWS, _STATE_COLUMNS = 21, 10
 
 INPUT_DIMS = {
     "net": ["load_step", "area", "period"],

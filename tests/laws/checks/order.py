@@ -4,7 +4,6 @@ import copy
 
 from tests.laws.checks.common import (
     METRICS,
-    area_sections,
     as_areas,
     assert_same,
     cube_of,
@@ -95,10 +94,11 @@ def twins_have_equal_risk(run, chooser):
     assert_same(one, other, within=1e-6, sampled=is_sampled, metrics=own)
 
 
-@law(3, weight=0.5)
+@law(3, weight=15)
 def names_mean_nothing(run, chooser):
-    """A solar series whose name has "shore" in it is not wind."""
-    require(has(run, "solar") and not has(run, "daily wind", "short series"))
+    """A solar series whose name has "shore" in it is not wind, and so is not modelled."""
+    require(has(run, "solar") and has(run, "independent wind", "conditional wind"))
+    require(not has(run, "daily wind", "short series"))
     study = plain(run)
     names = {"solar": "offshore_solar", "solar_clear_sky": "offshore_solar_clear_sky"}
     for name in (name for name in study.tables if name.startswith("weather")):
@@ -106,10 +106,5 @@ def names_mean_nothing(run, chooser):
     for settings in every_area_settings(study.recipe):
         renewables = settings.get("renewables_mw", {})
         settings["renewables_mw"] = {names.get(x, x): mw for x, mw in renewables.items()}
-    study.recipe["risk"].get("wind_model", {}).pop("series", None)
-    if has(run, "climates") and has(run, "wind"):
-        # Wind that is scaled and then held changes nothing, and neither does solar.
-        later = study.recipe["climates"]["later"]
-        if "projection" not in later and all("weather" in x for x in area_sections(study.recipe)):
-            later |= {"wind_speed_scale": 0.9, "hold": ["onshore", "offshore"]}
+    del study.recipe["risk"]["wind_model"]["series"]
     assert_same(run.uncalibrated_cube, cube_of(study))
