@@ -52,9 +52,7 @@ def main():
             ratios.append(cube_of(study)["eeu_mwh"].values.item() / least)
     median, ninetieth, worst = np.percentile(ratios, [50, 90, 100])
     print(f"{np.mean(np.array(ratios) <= 1.05):.0%} of {SYSTEMS} systems are within 5%")
-    print(
-        f"EEU over the least: median {median:.3f}, 90th percentile {ninetieth:.2f}, most {worst:.1f}"
-    )
+    print(f"Over the least: median {median:.3f}, 90th percentile {ninetieth:.2f}, most {worst:.1f}")
 
 
 if __name__ == "__main__":

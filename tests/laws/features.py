@@ -1,6 +1,7 @@
 """What a generated study may have, and which features may meet."""
 
 import itertools
+import math
 import random
 from dataclasses import dataclass
 
@@ -100,16 +101,18 @@ FEATURES = {
     "return periods": feature(0.02),
 }
 
-_COSTLY = {
-    "derating",
-    "calibration",
-    "capacity to secure",
-    "capacity value",
-    "derating factors",
-    "seasons interval",
-    "demand interval",
-    "wind interval",
-}
+# Roughly how much a feature multiplies the work of an assessment, and how many a question asks for.
+_WORK = dict.fromkeys(
+    ["third area", "simulation", "share", "by hour", "outage rates", "sweep"], 1.5
+)
+_WORK |= dict.fromkeys(["areas", "stochastic", "weather shifts", "weekday shifts"], 2)
+_WORK |= dict.fromkeys(["second scenario", "climates", "projection", "ensemble"], 2)
+_WORK |= {"load uncertainty": 3, "derating": 4}
+_ASSESSMENTS = {"calibration": 10, "capacity to secure": 10, "seasons interval": 15}
+_ASSESSMENTS |= {"capacity value": 20, "derating factors": 20, "return periods": 2}
+_ASSESSMENTS |= {"demand interval": 5, "wind interval": 5}
+_MOST_WORK = 150
+
 _WIND_MODELS = ["independent wind", "conditional wind"]
 _SIMULATIONS = ["simulation", "simulation beside"]
 _VARYING_FLEETS = ["outage rates", "derating", "ratings", "planned outages"]
@@ -152,13 +155,20 @@ def may_meet(names):
     return not any(clash <= names for clash in CLASHES)
 
 
+def _is_affordable(names):
+    """Whether a study of these would take a few seconds at most."""
+    names = with_needs(names)
+    assessments = 1 + sum(_ASSESSMENTS.get(name, 0) for name in names)
+    return assessments * math.prod(_WORK.get(name, 1) for name in names) <= _MOST_WORK
+
+
 def draw_features(seed, *, clashing=False):
     """With `clashing`, they need not be able to meet."""
     chooser = random.Random(f"features {seed}")
     drawn = set()
     for name in chooser.sample(list(FEATURES), len(FEATURES)):
         is_drawn = chooser.random() < FEATURES[name].chance
-        if is_drawn and (clashing or may_meet({*drawn, name})):
+        if is_drawn and _is_affordable({*drawn, name}) and (clashing or may_meet({*drawn, name})):
             drawn.add(name)
     return with_needs(drawn)
 
@@ -171,12 +181,7 @@ def pairs_that_may_meet():
     return {pair for pair in pairs_in(FEATURES) if may_meet(pair)}
 
 
-def _is_affordable(names):
-    """Each search or bootstrap multiplies the cost of the others."""
-    return len(with_needs(names) & _COSTLY) <= 2
-
-
-def covering_sets(*, most_features=20):
+def covering_sets(*, most_features=30):
     """Sets of features among which every pair that may meet does so. The choice is greedy."""
     chooser, unmet, sets = random.Random(0), pairs_that_may_meet(), []
     while unmet:

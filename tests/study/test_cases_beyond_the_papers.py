@@ -126,3 +126,23 @@ def test_the_engines_agree(case, real_cases, tmp_path, monkeypatch):
         for suffix, value in (("", exact[name]), ("_all_seasons", exact[name].mean("season"))):
             error = found[f"{name}{suffix}_standard_error"]
             assert (abs(found[name + suffix] - value) < 3 * error).all()
+
+
+@pytest.mark.slow
+def test_three_countries_lole_days_agree_with_a_count_by_the_hour(real_cases, tmp_path):
+    """Each hour's shortfalls are counted in ten times the samples, and each day's most summed."""
+    system = system_of(real_cases / "europe" / "gb-fr-de.yaml", tmp_path).sel(scenario="base")
+    cube = risk.assess(system).squeeze().compute()
+    counting = risk.Simulation(samples=2000, seed=1, mttr_h=50)
+    lolp = counting.hours(system)["lolp"].squeeze().compute()
+    for name, zone in {"GB": "Europe/London", "FR": "Europe/Paris"}.items():
+        counted = []
+        for season in cube["season"].values:
+            first_hour = pd.Timestamp(f"{season}-11-01", tz="Europe/Paris")
+            hours = pd.date_range(first_hour, periods=lolp.sizes["period"], freq="h")
+            by_hour = pd.Series(lolp.sel(area=name, season=season).values, hours.tz_convert(zone))
+            counted.append(by_hour.resample("D").max().sum())
+        own = cube.sel(area=name)
+        error = np.sqrt((own["lole_days_standard_error"] ** 2).sum()) / len(counted)
+        print(name, float(own["lole_days"].mean()), float(error), np.mean(counted))
+        assert own["lole_days"].mean() == pytest.approx(np.mean(counted), abs=3 * error)

@@ -15,7 +15,13 @@ from climrisk.risk.series import is_hourly
 from climrisk.risk.system.demand import Demand, demand_as_given, modelled_demand
 from climrisk.risk.system.fleet import Fleet, Units, distributions, lay_out_units
 from climrisk.risk.system.frame import SeasonFrame
-from climrisk.risk.system.labelled_units import all_in_units, as_fitted, in_units, model_in_mw
+from climrisk.risk.system.labelled_units import (
+    all_in_units,
+    as_fitted,
+    in_units,
+    model_in_mw,
+    with_index_as_tabulated,
+)
 from climrisk.risk.system.parts import LONE, Area, Moving, Periods, Residual, System
 from climrisk.risk.system.renewables import capacities, named_factors, read_where, renewable_output
 from climrisk.risk.system.scenarios import HOURS_A_DAY, Scenario, Scenarios, by_scenario
@@ -156,8 +162,8 @@ def build_system(
     views = [True, False] if hourly else [False]
     times = [frame.local_times(hourly=each) for each in views]
     fleet = Fleet(units=capacity) if isinstance(capacity, xr.Dataset) else capacity
-    if isinstance(fleet, Fleet) and fleet.index is not None:
-        fleet = replace(fleet, index=in_units(fleet.index, _units_of_curves(fleet)))
+    if isinstance(fleet, Fleet):
+        fleet = with_index_as_tabulated(fleet)
     units, configurations, states = _fleet(fleet, scenarios, times)
     observed = {name: x for name, x in factors.items() if not wind or name not in wind.series}
     periods, reads = [], []
@@ -219,13 +225,6 @@ def build_system(
 
 def _has_inflow(scenario: Scenario, *, name: str) -> bool:
     return any(store.inflow == name and store.inflow_scale for store in scenario.storage.values())
-
-
-def _units_of_curves(fleet: Fleet) -> str:
-    """A table against temperature is in °C, unless its levels are labelled otherwise."""
-    curves = fleet.derating if fleet.outage_rates is None else fleet.outage_rates
-    assert curves is not None
-    return curves["level"].attrs.get("units", "degC")
 
 
 def _demand_in_periods(

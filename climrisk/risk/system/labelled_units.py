@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 
 import xarray as xr
 
+from climrisk.risk.system.fleet import Fleet
 from climrisk.units import is_convertible, reconvert
 
 Series = Mapping[str, xr.DataArray]
@@ -17,6 +19,7 @@ _USUAL_UNITS = {
     "tw": "degC",
     "wind_speed": "m/s",
 }
+_COLDER_THAN_ANY_AIR_K = 150
 _IN_THE_UNIT_OF_DEMAND = (
     "coefficient",
     "observed",
@@ -47,6 +50,18 @@ def as_fitted(series: Series | None, model: xr.Dataset) -> dict[str, xr.DataArra
         str(name): in_units(each, fitted_in[name]) if name in fitted_in else each
         for name, each in (series or {}).items()
     }
+
+
+def with_index_as_tabulated(fleet: Fleet) -> Fleet:
+    """A table whose levels state no units has the index's, but for kelvin where that cannot be."""
+    curves = fleet.derating if fleet.outage_rates is None else fleet.outage_rates
+    if curves is None or fleet.index is None:
+        return fleet
+    levels, own = curves["level"], str(fleet.index.attrs.get("units", ""))
+    is_in_kelvin = reconvert(0.0, own, "degC") < -_COLDER_THAN_ANY_AIR_K
+    if is_in_kelvin and levels.max() < _COLDER_THAN_ANY_AIR_K:
+        own = "degC"
+    return replace(fleet, index=in_units(fleet.index, levels.attrs.get("units", own)))
 
 
 def model_in_mw(model: xr.Dataset) -> xr.Dataset:

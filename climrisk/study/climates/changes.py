@@ -65,7 +65,8 @@ def weather_in(subject: Subject, section: ClimateSection, *, jackknife: int = 0)
     if section.is_sequence:
         return _sequence(subject, section)
     warmings, factors, temperature = [], xr.Dataset(), None
-    if section.changes_temperature:
+    # An area with no temperature, such as an offshore hub, has been warned of.
+    if section.changes_temperature and (subject.temperatures or not subject.recipe.area):
         temperature = mean_temperature(subject.weather, subject.temperatures)
         if section.temperature_change:
             warmings.append(MONTHS.copy(data=section.temperature_change))
@@ -74,9 +75,9 @@ def weather_in(subject: Subject, section: ClimateSection, *, jackknife: int = 0)
             # A day is ranked among the others once all are in one climate.
             temperature = temperature + on_stamps(warmings[-1], temperature)
     if (projection := section.projection) and projection.method != "sequence":
-        change = partial(
-            projected_change, method=projection.method, observed=temperature, jackknife=jackknife
-        )
+        # Quantiles are for temperature alone.
+        method = "mean" if temperature is None else projection.method
+        change = partial(projected_change, method=method, observed=temperature, jackknife=jackknife)
         factors = _by_member(subject, section, change)
         if temperature is not None and "temperature_change" in factors:
             warmings.append(factors["temperature_change"])

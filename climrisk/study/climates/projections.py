@@ -92,7 +92,9 @@ def _variables(
                 warn(f"{label}: has no {kind}, so that stays as observed.")
             kinds.remove(kind)
     if not kinds:
-        raise ClimriskError("The projection has nothing left to change. Hold less, or drop it.")
+        subject.refuse("The projection has nothing left to change.", "Hold less, or drop it.")
+        # An area that stays as it is has the projection's members all the same.
+        kinds = set.intersection({"temperature"}, *map(set, found.values()))
     return {name: {kind: each[kind] for kind in sorted(kinds)} for name, each in found.items()}
 
 
