@@ -137,7 +137,7 @@ def bootstrap_fit(
     results = described(
         results, coefficient=(sample.units, "bootstrap coefficient, per unit of its term")
     )
-    return results.assign_coords(term=sample.design.term).assign_attrs(model.attrs | options)
+    return results.assign_coords(term=sample.term).assign_attrs(model.attrs | options)
 
 
 def random_stream(seed: int, replicate: int, *, purpose: str) -> np.random.Generator:

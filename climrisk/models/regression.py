@@ -77,6 +77,14 @@ class Sample:
     def units(self) -> str:
         return units_of(self.observed)
 
+    @property
+    def term(self) -> xr.Variable:
+        """The design's, which also says in what units the variables were."""
+        term = self.design.term
+        if self.variable_units:
+            term.attrs["variable_units"] = json.dumps(self.variable_units, sort_keys=True)
+        return term
+
     def apply(
         self,
         kernel: Callable[..., tuple],
@@ -96,10 +104,7 @@ class Sample:
     def as_model(self, results: xr.Dataset, *, method: str) -> xr.Dataset:
         """The results, with what `predict` needs."""
         attrs = {"formula": self.design.formula.text, "response": str(self.observed.name)}
-        term = self.design.term
-        if self.variable_units:
-            term.attrs["variable_units"] = json.dumps(self.variable_units, sort_keys=True)
-        model = results.assign_coords(term=term)
+        model = results.assign_coords(term=self.term)
         return model.assign_attrs(attrs, method=method, sample_dimension=self.dim)
 
 

@@ -158,7 +158,7 @@ def bootstrap_risk(
             long_name = f"{METRICS[name]['long_name']}: draws for the upper end of its interval"
             values = on_cube_dims(upper[name], system.labels, CASE_DIMS).drop_attrs(deep=False)
             found[name + BOUND] = values.drop_vars("replicate").assign_attrs(
-                METRICS[name], long_name=long_name
+                METRICS[name], long_name=long_name, seasons=system.sizes["season"]
             )
     if wind_jackknife is not None:
         if "wind_fit" not in refitted or "replicate" not in wind_jackknife:

@@ -119,7 +119,11 @@ def interval(cube: xr.Dataset, name: str, *, method: Method | None = None) -> En
         resampled = own[f"{name}_bootstrap"].sel(source="seasons", drop=True)
         drawn = studentized_mean(own[name].where(is_complete), resampled.where(is_complete))
     low, high = with_fits(drawn, means, name)
-    if "seasons" in sources and name + BOUND in cube:
+    # They hold only for the seasons that they were drawn from.
+    is_bounded = (
+        name + BOUND in cube and cube[name + BOUND].attrs["seasons"] == cube.sizes["season"]
+    )
+    if "seasons" in sources and is_bounded:
         _, high = with_fits(cube[name + BOUND].compute(), means, name)
     return low, high
 

@@ -22,7 +22,7 @@ from climrisk.risk.system.parts import Area, System
 # A step is a 128th of peak demand or, if more, an eighth of the fleet's standard deviation.
 _MOST_STEPS, _STEPS_A_DEVIATION = 64, 8
 # Most searches end within the first few steps, which are tried together.
-_PASSES = (range(5), range(5, 9), range(9, 17), range(17, 33), range(33, _MOST_STEPS + 1))
+_PASSES = (range(4), range(4, 9), range(9, 17), range(17, 33), range(33, _MOST_STEPS + 1))
 # Of two seasons, a quarter of the replicates draw only the safer, and give no bound.
 _FEWEST_SEASONS = 3
 _OWN = -1
@@ -85,45 +85,54 @@ def studentized_draws(risk: xr.DataArray, draws: xr.DataArray) -> xr.DataArray:
 def bounding_draws(system: System, metrics: Sequence[str], draws: xr.DataArray) -> xr.Dataset:
     """For each area's metrics at zero shift, the draws whose 95th percentile is the bound."""
     system = at_hand(system.unshifted())
-    by_area = [_in_area(system, area, metrics, draws) for area in system.areas]
+    own = _by_season(system, metrics)
+    by_area = [
+        _in_area(system, name, own.sel(area=name, drop=True), draws) for name in system.areas
+    ]
     return xr.concat(xr.broadcast(*by_area), labelled("area", system.areas)).to_dataset("metric")
 
 
-def _in_area(
-    system: System, area: str, metrics: Sequence[str], draws: xr.DataArray
-) -> xr.DataArray:
-    def by_season(load: xr.DataArray) -> xr.DataArray:
-        risks = evaluate(system.with_load(area, load), metrics)[list(metrics)]
-        risks = at_zero_shift(risks.sel(area=area, drop=True)).compute()
-        return risks.to_dataarray("metric")
+def _by_season(system: System, metrics: Sequence[str]) -> xr.DataArray:
+    risks = at_zero_shift(evaluate(system, metrics)[list(metrics)])
+    return risks.compute().to_dataarray("metric")
 
-    grid = Grid.of(system, area)
-    risks: list[xr.DataArray] = []
-    bounds = []
-    is_open = xr.DataArray(True)
+
+def _mean_and_bound(risk: xr.DataArray, draws: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    mean = risk.sum("season") / risk.count("season").clip(min=1)
+    _, high = percentiles(studentized_draws(risk, draws))
+    return mean, high.fillna(0).clip(min=mean)
+
+
+def _in_area(system: System, area: str, own: xr.DataArray, draws: xr.DataArray) -> xr.DataArray:
+    """`own` is each season's risk at the scenario's own capacity."""
+    grid, own = Grid.of(system, area), own.expand_dims(trial=[_OWN])
+    mean, bound = _mean_and_bound(own, draws)
+    is_searched = (own.count("season") >= _FEWEST_SEASONS) & (mean > 0)
+    is_searched = is_searched.squeeze("trial", drop=True) & system.areas[area].has_demand
+    risk, is_open = own, is_searched
     for steps in _PASSES:
-        # Trial 0 is the grid's next point above the scenario's capacity, and each next has less.
-        trial = labelled("trial", steps if risks else [_OWN, *steps])
-        load = (grid.past_mw + (trial - 1) * grid.step_mw).where(trial != _OWN, 0)
-        # A case that is done tries so little load that it costs nothing.
-        risk = by_season(load.where(is_open, -4 * grid.reach_mw))
-        seasons = risk.count("season").max("trial")
-        mean = risk.sum("season") / seasons.clip(min=1)
-        _, high = percentiles(studentized_draws(risk, draws))
-        risks.append(risk)
-        bounds.append(
-            high.fillna(0).clip(min=mean).where(is_open & grid.is_in_reach(trial), np.inf)
-        )
-        bound = xr.concat(xr.broadcast(*bounds, exclude=["trial"]), "trial")
-        has_bound = (seasons >= _FEWEST_SEASONS) & system.areas[area].has_demand
-        # No bound is below its mean, and the mean only rises from here.
-        may_fall = mean.isel(trial=-1, drop=True) < bound.sel(trial=slice(1, None)).min("trial")
-        is_open = is_open & (may_fall & has_bound).any("metric") & grid.is_in_reach(steps.stop)
-        if not is_open.any():
+        metrics = [name for name in own.indexes["metric"] if is_open.sel(metric=name).any()]
+        if not metrics:
             break
-    chosen = _choose(bound).where(has_bound, _OWN)
-    risk = xr.concat(xr.broadcast(*risks, exclude=["trial"]), "trial")
+        # Trial 0 is the grid's next point above the scenario's capacity, and each next has less.
+        trial = labelled("trial", steps)
+        load = grid.past_mw + (trial - 1) * grid.step_mw
+        # A case that is done tries so little load that it costs nothing.
+        load = load.where(is_open.any("metric"), -4 * grid.reach_mw)
+        more = _by_season(system.with_load(area, load), metrics).sel(area=area, drop=True)
+        more = more.reindex(metric=own["metric"])
+        mean, its_bound = _mean_and_bound(more, draws)
+        risk = _joined(risk, more)
+        bound = _joined(bound, its_bound.where(is_open & grid.is_in_reach(trial), np.inf))
+        # No bound is below its mean, and the mean only rises from here.
+        may_fall = mean.max("trial") < bound.sel(trial=slice(1, None)).min("trial")
+        is_open = is_open & may_fall & grid.is_in_reach(steps.stop)
+    chosen = _choose(bound).where(is_searched, _OWN) if is_searched.any() else _OWN
     return studentized_draws(risk.where(risk["trial"] == chosen).sum("trial", min_count=1), draws)
+
+
+def _joined(*trials: xr.DataArray) -> xr.DataArray:
+    return xr.concat(xr.broadcast(*trials, exclude=["trial"]), "trial")
 
 
 def _choose(bound: xr.DataArray) -> xr.DataArray:

@@ -24,13 +24,16 @@ def record():
     return toys.hourly_record("2001-11-20", "2001-12-25")
 
 
-def modelled(record, *, fit_in=None, **series):
+def modelled(record, *, fit_in=None, refit=False, **series):
     """One winter, with `series` in place of the record's own, and a fit to those of `fit_in`."""
     own = {name: toys.on_time(record[name]) for name in ("te", "demand", "wind")}
     fitted, series = own | (fit_in or {}), own | series
     days = CALENDAR.days([2001])
     days["te"] = CALENDAR.at_peak_hour(fitted["te"]).assign_attrs(fitted["te"].attrs)
     days["demand"] = CALENDAR.daily(fitted["demand"], "max").assign_attrs(fitted["demand"].attrs)
+    model = models.fit_least_squares(days, "te", response="demand", dim="date")
+    if refit:
+        model = risk.refit_demand_model(model, days, replicates=1)
     system = risk.build_system(
         toys.fleet(),
         series["demand"],
@@ -38,7 +41,7 @@ def modelled(record, *, fit_in=None, **series):
         seasons=[2001],
         scenarios={"base": risk.Scenario(renewables_mw={"wind": 200})},
         capacity_factors={"wind": series["wind"]},
-        model=models.fit_least_squares(days, "te", response="demand", dim="date"),
+        model=model,
         weather={"te": series["te"]},
     )
     return risk.assess(system)["lole_hours"].values.item()
@@ -59,6 +62,57 @@ def test_a_series_labelled_with_other_units_is_converted(record, name, units, sc
     assert expected > 1
     assert modelled(record, **other) == pytest.approx(expected)
     assert modelled(record, fit_in=other, **other) == pytest.approx(expected)
+    # With no shift, a refit's residuals make up for its coefficients.
+    assert modelled(record, fit_in=other, refit=True, **other) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("name", "units"), [("te", "K"), ("demand", "GW"), ("wind", "%")])
+def test_a_label_that_outlived_a_conversion_by_hand_is_ignored(record, name, units):
+    stale = {name: toys.on_time(record[name]).assign_attrs(units=units)}
+    assert modelled(record, **stale) == pytest.approx(modelled(record))
+    assert modelled(record, fit_in=stale, **stale) == pytest.approx(modelled(record))
+
+
+def test_a_model_that_was_fitted_to_bare_kelvin_takes_kelvin(record):
+    kelvin = toys.on_time(record["te"] + 273.15)
+    found = modelled(record, fit_in={"te": kelvin}, te=kelvin.assign_attrs(units="K"))
+    assert found == pytest.approx(modelled(record))
+
+
+@pytest.mark.parametrize(
+    ("levels", "index", "units"), [([23, 41], 32, "degF"), ([-5, 5], 273.15, "K")]
+)
+def test_a_table_of_rates_that_states_no_units_is_read_as_it_was_meant(levels, index, units):
+    rates = xr.DataArray([[0.3], [0.1]], {"level": levels, "technology": ["gas"]})
+    fleet = risk.Fleet(
+        units=toys.fleet([(100, 1)]).assign(technology=("unit", ["gas"])),
+        outage_rates=rates,
+        index=toys.on_hours([index] * 24).assign_attrs(units=units),
+    )
+    cube = risk.assess(toys.small_system(fleet, [50] * 24))
+    assert cube["lole_days"].values.item() == pytest.approx(0.2)
+
+
+def test_a_short_store_that_fills_slowly_still_waits_for_a_longer_one():
+    storage = {
+        "short": risk.Store(power_mw=100, energy_mwh=200, charge_mw=0),
+        "long": risk.Store(power_mw=50, energy_mwh=500),
+    }
+    engine = risk.Simulation(samples=2)
+    system = toys.small_system(
+        [(100, 1)], [150, 150, 250, 250], {"storage": storage}, engine=engine
+    )
+    assert risk.assess(system)["eeu_mwh"].values.item() == 0
+
+
+def test_an_hourly_scenario_can_be_simulated_apart_from_a_daily_one():
+    daily = xr.DataArray([0.5], {"date": pd.date_range("2001", periods=1)})
+    scenarios = {"hourly": risk.Scenario(), "daily": risk.Scenario(renewables_mw={"wind": 10})}
+    system = toys.small_system(
+        [(100, 1)], [120, 130], scenarios=scenarios, capacity_factors={"wind": daily}
+    )
+    hourly = system.sel(scenario="hourly").with_engine(risk.Simulation(samples=2))
+    assert risk.assess(hourly)["eeu_mwh"].values.item() == pytest.approx(50)
 
 
 @pytest.mark.parametrize(
@@ -175,3 +229,6 @@ def test_the_upper_bound_is_the_least_of_those_at_no_more_capacity():
     plain = np.array([bootstrap_t(mw) for mw in firm])
     assert (np.diff(plain[firm >= 0]) > 0).any()
     np.testing.assert_allclose(summary["high"], np.minimum.accumulate(plain)[firm >= 0], rtol=1e-6)
+    # The bound of the whole record says nothing of a part of it.
+    worst = risk.summarise(risk.assess(system).merge(drawn).sel(season=[2001, 2002, 2003]))
+    assert (worst["low"] <= worst["high"]).all()

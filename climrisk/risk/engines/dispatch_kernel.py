@@ -1,19 +1,28 @@
-"""The simulation's compiled loops that meet an hour's deficits, from stores and over links."""
+"""The simulation's compiled loops that meet an hour's deficits from stores, and charge them."""
 
 import math
 
 import numpy as np
 
 from climrisk.compiling import inner_loop
+from climrisk.risk.engines.flow_kernel import (
+    FLOW_ROWS,
+    NEED,
+    REST,
+    SPARE,
+    UNMET,
+    WEIGHT,
+    copy_into,
+    split_shortfall,
+    transport,
+)
 from climrisk.risk.engines.simulation_arrays import Network
 
-# A deficit that is floating-point noise is a tie, and so no shortfall.
-TIE_MW = 1e-7
-_TRICKLE_MW = 1e-10
+# A store keeps this many hours at full power for shortfalls alone. The rest may charge others.
+HOURS_KEPT = 24
 
-# The columns of a store: those of `storage.RATINGS`, its stream of random numbers, and the MWh
-# that it keeps for shortfalls alone.
-POWER, ENERGY, EFFICIENCY, CHARGE, START, AVAILABILITY, MTTR, IS_DAILY, STREAM, KEPT = range(10)
+# The columns of a store: those of `storage.RATINGS`, and its stream of random numbers.
+POWER, ENERGY, EFFICIENCY, CHARGE, START, AVAILABILITY, MTTR, IS_DAILY, STREAM = range(9)
 
 # What stores can give, in the order in which it is used: inflow that would spill, a reservoir's
 # water above what it keeps, what stores keep, and demand response.
@@ -23,20 +32,13 @@ TIERS = 4
 # The columns of a store's state. `OFFER + tier` is the MW that it can give in a tier.
 LEFT, WORKS, DAY, FROM, REACH, MW_PER_HOUR, OFFER = range(7)
 
-# The rows of an hour's working, by area. `SUPPLY` and `GIVEN` each start a row for every tier.
-DEFICIT, BEFORE, AFTER, LEVEL, OUTPUT, REST, WEIGHT, UNMET = range(8)
-NEED, SPARE, OPEN_REST, TAKEN, GAINED, SUPPLY = range(8, 14)
+# The rows of an hour's working, after those of `flow_kernel`. The last two each start a row for
+# every tier.
+DEFICIT, BEFORE, AFTER, OUTPUT, TAKEN, GAINED, SUPPLY = range(FLOW_ROWS, FLOW_ROWS + 7)
 GIVEN = SUPPLY + TIERS
 
 # The columns of an area's account of energy, as in `simulation_arrays.ENERGY_TOTALS`.
 DISCHARGED, TURNED_DOWN, CHARGED, SPILLED, HELD = range(5)
-
-
-@inner_loop
-def copy_into(values: np.ndarray, into: np.ndarray) -> None:
-    """As assigning to a slice, which takes seconds to compile."""
-    for at in range(len(values)):
-        into[at] = values[at]
 
 
 # Stores.
@@ -122,139 +124,6 @@ def _level_for(state: np.ndarray, first: int, stop: int, wanted: float) -> float
     if high == math.inf:
         return high
     return low + (high - low) * (wanted - at_low) / (at_high - at_low)
-
-
-# The network. Arcs 2k and 2k + 1 are the two ways of link k.
-
-
-@inner_loop
-def _nearest_spare(
-    arcs: np.ndarray, free: np.ndarray, spare: np.ndarray, search: np.ndarray, area: int
-) -> int:
-    """An area that can still send to this one, or −1. `search[0]` has each one's arc on the way."""
-    via, queue = search[0], search[1]
-    via.fill(-2)
-    via[area], queue[0] = -1, area
-    tail = 1
-    for head in range(len(queue)):
-        if head == tail:
-            break
-        for at in range(arcs[3, queue[head]], arcs[3, queue[head] + 1]):
-            arc = arcs[2, at]
-            start = arcs[0, arc]
-            if via[start] == -2 and free[arc] > _TRICKLE_MW:
-                via[start], queue[tail] = arc, start
-                tail += 1
-                if spare[start] > _TRICKLE_MW:
-                    return start
-    return -1
-
-
-@inner_loop
-def _transport(network: Network, need: np.ndarray, spare: np.ndarray) -> bool:
-    """Meet `need` from `spare` by a maximum flow, and say whether all of it was met.
-
-    Both change, as does what the network has `free`.
-    """
-    is_met = True
-    for area in range(len(need)):
-        _import_into(area, network.arcs, network.free, network.search, need, spare)
-        is_met = is_met and need[area] <= TIE_MW
-    return is_met
-
-
-@inner_loop
-def _import_into(
-    area: int,
-    arcs: np.ndarray,
-    free: np.ndarray,
-    search: np.ndarray,
-    need: np.ndarray,
-    spare: np.ndarray,
-) -> None:
-    while need[area] > _TRICKLE_MW:
-        source = _nearest_spare(arcs, free, spare, search, area)
-        if source < 0:
-            return
-        flow = min(need[area], spare[source])
-        node = source
-        while node != area:
-            flow = min(flow, free[search[0, node]])
-            node = arcs[1, search[0, node]]
-        need[area] -= flow
-        spare[source] -= flow
-        node = source
-        while node != area:
-            arc = search[0, node]
-            free[arc] -= flow
-            free[arc ^ 1] += flow
-            node = arcs[1, arc]
-
-
-@inner_loop
-def split_shortfall(network: Network, work: np.ndarray, most_ratio: float) -> None:
-    """From the deficits in `work[REST]` to what each area is left short of, in `work[UNMET]`.
-
-    The least total is left, and Σ shortfall² / `WEIGHT` is least, so the order of the areas plays
-    no part. The set of areas with the greatest unavoidable shortfall for its weight takes that
-    ratio, its `LEVEL`, and the rest repeat. The set is what a maximum flow cannot
-    supply, at a ratio that rises to its own.
-    """
-    rest, weight, need, spare = work[OPEN_REST], work[WEIGHT], work[NEED], work[SPARE]
-    arcs, limits, free, search, _, _ = network
-    is_open, is_cut = search[2], search[3]
-    is_any_short = False
-    for area in range(len(rest)):
-        rest[area] = work[REST, area]
-        is_open[area], work[LEVEL, area], work[UNMET, area] = 1, 0.0, 0.0
-        is_any_short = is_any_short or rest[area] > TIE_MW
-    while is_any_short:
-        ratio = 0.0
-        while True:
-            for arc in range(len(free)):
-                free[arc] = limits[arc] * is_open[arcs[0, arc]] * is_open[arcs[1, arc]]
-            for area in range(len(rest)):
-                excess = (rest[area] - ratio * weight[area]) * is_open[area]
-                need[area], spare[area] = max(excess, 0.0), max(-excess, 0.0)
-            if _transport(network, need, spare):
-                break
-            _mark_unreached(arcs, free, spare, is_open, is_cut)
-            unavoidable = total = 0.0
-            for area in range(len(rest)):
-                unavoidable += rest[area] * is_cut[area]
-                total += weight[area] * is_cut[area]
-            for arc in range(len(free)):
-                if is_cut[arcs[1, arc]] and is_open[arcs[0, arc]] and not is_cut[arcs[0, arc]]:
-                    unavoidable -= limits[arc]
-            # Rounding may leave a set a trace short of what its whole weight could make good.
-            its_ratio = min(unavoidable / total, most_ratio) if total > 0 else most_ratio
-            if not its_ratio > ratio:
-                break
-            ratio = its_ratio
-        if ratio == 0:
-            return
-        for arc in range(len(free)):
-            if is_cut[arcs[1, arc]] and is_open[arcs[0, arc]] and not is_cut[arcs[0, arc]]:
-                rest[arcs[0, arc]] += limits[arc]
-        for area in range(len(rest)):
-            if is_cut[area]:
-                is_open[area], work[LEVEL, area] = 0, ratio
-                work[UNMET, area] = ratio * weight[area]
-
-
-@inner_loop
-def _mark_unreached(
-    arcs: np.ndarray, free: np.ndarray, spare: np.ndarray, is_open: np.ndarray, is_cut: np.ndarray
-) -> None:
-    """Mark the open areas that nothing spare can reach."""
-    for area in range(len(spare)):
-        is_cut[area] = is_open[area] and spare[area] <= _TRICKLE_MW
-    is_changed = True
-    while is_changed:
-        is_changed = False
-        for arc in range(len(free)):
-            if is_cut[arcs[1, arc]] and not is_cut[arcs[0, arc]] and free[arc] > _TRICKLE_MW:
-                is_cut[arcs[1, arc]], is_changed = 0, True
 
 
 # An hour's dispatch. `work[REST]` is each area's deficit as things stand, and can always be met.
@@ -391,7 +260,7 @@ def find_spare_plant(network: Network | None, work: np.ndarray) -> None:
         work[SPARE, area] = max(-work[REST, area], 0.0)
     if network is not None:
         copy_into(network.limits, network.free)
-        _transport(network, work[NEED], work[SPARE])
+        transport(network, work[NEED], work[SPARE])
 
 
 @inner_loop

@@ -36,10 +36,6 @@ _ENOUGH_TO_RANK = 200
 _LEAST_SHARE_OF_A_LOAD_STEP = 0.1
 _RANKING_KEY = np.uint64(0x5851F42D4C957F2D)
 
-# A store that the grid cannot fill in a day is a reservoir. It keeps a day's output for shortfalls
-# alone, or half of its capacity if that is less, and lets the rest charge other stores.
-_HOURS_TO_FILL, _HOURS_KEPT, _SHARE_KEPT = 24, 24, 0.5
-
 # As `dispatch_kernel` names them.
 _WORK_ROWS, _STATE_COLUMNS = 21, 10
 
@@ -264,7 +260,7 @@ def _counted_hours(
 def _count_short_hours(cells: Cells, season: Season, draws: _Draws, task: Task) -> np.ndarray:
     """On (cell, load step, subject, hour), how often each hour is short before storage.
 
-    The samples are others than those of the result. On its own, the luckiest hour would be picked.
+    The samples are others than those of the result. In those, a lucky hour would be picked.
     """
     count, subjects, hours = len(cells.net), task.sizes["subject"], season.edges[-1]
     each_hour_a_day = np.where(season.day_of < 0, -1, np.arange(hours))
@@ -431,8 +427,7 @@ def _stores_in_order(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each area's stores, the most efficient first, then its demand response. Idle ones go last.
 
-    Each row gains the MWh that it keeps for shortfalls alone. With them come each area's span of
-    rows, and where each row came from.
+    With them come each area's span of rows, and where each row came from.
     """
     cells, areas, count, _ = ratings.shape
     flat, area = ratings.reshape(cells, areas * count, -1), np.repeat(np.arange(areas), count)
@@ -441,10 +436,6 @@ def _stores_in_order(
     # Run-of-river holds nothing, and gives its inflow all the same.
     has_inflow = (inflow > 0).any(axis=-1).reshape(power.shape)
     can_give = (power > 0) & ((energy > 0) | has_inflow)
-    fills_slowly = energy > _HOURS_TO_FILL * efficiency * rating["charge"]
-    is_reservoir = fills_slowly & (rating["is_daily"] == 0)
-    kept = np.where(is_reservoir, np.minimum(_HOURS_KEPT * power, _SHARE_KEPT * energy), energy)
-    flat = np.concatenate([flat, kept[..., np.newaxis]], axis=-1)
     flat = np.where(can_give[..., np.newaxis], flat, 0)
     group = np.where(can_give, 2 * area + rating["is_daily"], 2 * areas)
     slots = np.lexsort((energy, power, -efficiency, group))

@@ -11,7 +11,13 @@ import numba
 import numpy as np
 
 from climrisk.compiling import cached, inner_loop
-from climrisk.risk.engines import dispatch_kernel, draws_kernel, outages, simulation_arrays
+from climrisk.risk.engines import (
+    dispatch_kernel,
+    draws_kernel,
+    flow_kernel,
+    outages,
+    simulation_arrays,
+)
 from climrisk.risk.engines.dispatch_kernel import (
     AFTER,
     AMPLE,
@@ -22,32 +28,24 @@ from climrisk.risk.engines.dispatch_kernel import (
     DEFICIT,
     ENERGY,
     HELD,
-    KEPT,
+    HOURS_KEPT,
     LEFT,
-    LEVEL,
     MTTR,
     OFFER,
     OUTPUT,
     POWER,
     RESPONSE,
-    REST,
-    SPARE,
     SPILLED,
     SPILLING,
     START,
     STORED,
     STREAM,
     SUPPLY,
-    TIE_MW,
     TIERS,
-    UNMET,
-    WEIGHT,
     WORKS,
-    copy_into,
     dispatch,
     find_spare_plant,
     held_mwh,
-    split_shortfall,
     supply_mw,
 )
 from climrisk.risk.engines.draws_kernel import (
@@ -57,6 +55,16 @@ from climrisk.risk.engines.draws_kernel import (
     is_working,
     sample_capacity,
     sample_residuals,
+)
+from climrisk.risk.engines.flow_kernel import (
+    LEVEL,
+    REST,
+    SPARE,
+    TIE_MW,
+    UNMET,
+    WEIGHT,
+    copy_into,
+    split_shortfall,
 )
 from climrisk.risk.engines.outages import Chains
 from climrisk.risk.engines.residuals import Autoregression
@@ -132,8 +140,8 @@ def _make_offers(stores: np.ndarray, state: np.ndarray, store: int, is_daily: bo
     # A full store may seem a trace over full.
     spilling = min(held - stores[store, ENERGY], most)
     spilling = spilling if spilling > TIE_MW / 100 else 0.0
-    ample = min(held - stores[store, KEPT], most) - spilling
-    ample = ample if ample > TIE_MW / 100 else 0.0
+    ample = min(held - HOURS_KEPT * stores[store, POWER], most) - spilling
+    ample = ample if ample > TIE_MW / 100 and not is_daily else 0.0
     rest = most - spilling - ample
     state[store, OFFER + SPILLING] = spilling
     state[store, OFFER + AMPLE] = ample
@@ -493,7 +501,14 @@ def _mark_risky_days(
 
 @cached(
     numba.njit,
-    inlines=[dispatch_kernel, draws_kernel, outages, Autoregression, simulation_arrays],
+    inlines=[
+        dispatch_kernel,
+        draws_kernel,
+        flow_kernel,
+        outages,
+        Autoregression,
+        simulation_arrays,
+    ],
     nogil=True,
     error_model="numpy",
     no_cfunc_wrapper=True,

@@ -16,14 +16,20 @@ from climrisk.risk.system.demand import Demand, demand_as_given, modelled_demand
 from climrisk.risk.system.fleet import Fleet, Units, distributions, lay_out_units
 from climrisk.risk.system.frame import SeasonFrame
 from climrisk.risk.system.labelled_units import (
-    all_in_units,
     as_fitted,
-    in_units,
+    as_fraction,
+    in_mw,
     model_in_mw,
     with_index_as_tabulated,
 )
 from climrisk.risk.system.parts import LONE, Area, Moving, Periods, Residual, System
-from climrisk.risk.system.renewables import capacities, named_factors, read_where, renewable_output
+from climrisk.risk.system.renewables import (
+    CLEAR_SKY,
+    capacities,
+    named_factors,
+    read_where,
+    renewable_output,
+)
 from climrisk.risk.system.scenarios import HOURS_A_DAY, Scenario, Scenarios, by_scenario
 from climrisk.risk.system.storage import gather_stores, named_inflows
 from climrisk.risk.system.table import NEGLIGIBLE, likely_capacities, risk_table
@@ -62,8 +68,8 @@ def build_system(
     """Lay a power system of one area out in every case, for the other functions here to question.
 
     Series stay lazy, and any further dimensions of theirs broadcast. One whose `units` say kelvin,
-    GW, per cent or the like is converted. This computes the fleet's distribution, the range of its
-    weather index, and the demand model's residuals.
+    GW, per cent or the like is converted, which may read its values. This also computes the fleet's
+    distribution, the range of its weather index, and the demand model's residuals.
 
     Parameters
     ----------
@@ -129,9 +135,15 @@ def build_system(
     >>> build_system(fleet, demand, calendar=Calendar(), seasons=[2025]).sizes["scenario"]
     1
     """
-    scenarios, known = scenarios or {"base": Scenario()}, all_in_units(capacity_factors, "1")
-    demand = None if demand is None else in_units(demand, "MW")
-    model = None if model is None else model_in_mw(model)
+    scenarios = scenarios or {"base": Scenario()}
+    fleet = Fleet(units=capacity) if isinstance(capacity, xr.Dataset) else capacity
+    if isinstance(fleet, Fleet):
+        fleet = with_index_as_tabulated(fleet)
+    known = dict(capacity_factors or {})
+    for name in named_factors(scenarios, known):
+        known |= {x: as_fraction(known[x]) for x in (name, name + CLEAR_SKY) if x in known}
+    demand = None if demand is None else in_mw(demand, _installed_mw(fleet))
+    model = None if model is None else model_in_mw(model, _installed_mw(fleet))
     weekday_shift = labelled("weekday_shift", sorted({0, *weekday_shifts}))
     residual = labelled("residual", dict.fromkeys(residuals))
     by_hour = model is not None and "hour" in model.dims
@@ -146,13 +158,15 @@ def build_system(
     if model is None or demand is None:
         load = demand_as_given(demand, frame, scenarios, hourly=hourly)
     else:
+        weather, dated = weather or {}, dated or {}
+        variables = as_fitted({**dated, **weather}, model, calendar)
         load = modelled_demand(
             model,
             demand,
             frame,
             scenarios,
-            weather=as_fitted(weather, model),
-            dated=as_fitted(dated, model),
+            weather={name: variables[name] for name in weather},
+            dated={name: variables[name] for name in dated},
             leave_out=leave_out or {},
             residual=residual,
             weekday_shift=weekday_shift,
@@ -161,9 +175,6 @@ def build_system(
         )
     views = [True, False] if hourly else [False]
     times = [frame.local_times(hourly=each) for each in views]
-    fleet = Fleet(units=capacity) if isinstance(capacity, xr.Dataset) else capacity
-    if isinstance(fleet, Fleet):
-        fleet = with_index_as_tabulated(fleet)
     units, configurations, states = _fleet(fleet, scenarios, times)
     observed = {name: x for name, x in factors.items() if not wind or name not in wind.series}
     periods, reads = [], []
@@ -179,8 +190,10 @@ def build_system(
         periods.append(own)
         reads.append([*load.weather, *series, *filter(None, [own.index_step, own.wind_row])])
     storage = {name: scenario.storage for name, scenario in scenarios.items()}
-    flows = named_inflows(storage, all_in_units(inflows, "MW"))
-    inflow = {name: frame.moving(each, hourly=hourly) for name, each in flows.items()}
+    inflow = {
+        name: frame.moving(in_mw(each, _turbine_mw(scenarios, name)), hourly=hourly)
+        for name, each in named_inflows(storage, inflows or {}).items()
+    }
     resources: dict = {name: {**x.storage, **x.demand_response} for name, x in scenarios.items()}
     read = reads[0] + [
         read_where(series, by_scenario(scenarios, partial(_has_inflow, name=name)) > 0)
@@ -221,6 +234,19 @@ def build_system(
     system = System({LONE: area}, axes, hourly, load_uncertainty, engine=engine)
     system.warn_of_uncounted_storage()
     return system
+
+
+def _installed_mw(fleet: Fleet | xr.DataArray | None) -> float:
+    if isinstance(fleet, xr.DataArray):
+        return float(fleet["capacity_mw"].max())
+    return float(np.sum(fleet.units.get("capacity_mw", 0))) if fleet else 0.0
+
+
+def _turbine_mw(scenarios: Scenarios, inflow: str) -> float:
+    """The size that this series would have if it kept the largest store that it feeds running."""
+    stores = [store for scenario in scenarios.values() for store in scenario.storage.values()]
+    fed = [store for store in stores if store.inflow == inflow and store.inflow_scale]
+    return max((store.power_mw / store.inflow_scale for store in fed), default=0.0)
 
 
 def _has_inflow(scenario: Scenario, *, name: str) -> bool:

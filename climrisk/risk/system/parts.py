@@ -362,14 +362,14 @@ class System:
 
     @property
     def lacks_hours(self) -> xr.DataArray | None:
-        """On `scenario`, those of an hourly system that are assessed at their daily peaks."""
+        """On `scenario`, those of an hourly system that are assessed at their peaks, if any."""
         flags = [x.lacks_hours for x in self.areas.values() if x.lacks_hours is not None]
-        return reduce(operator.or_, flags) if flags else None
+        return reduce(operator.or_, flags) if any(each.any() for each in flags) else None
 
     @property
     def has_all_hours(self) -> bool:
         """Whether every scenario is assessed by the hour."""
-        return self.is_hourly and (self.lacks_hours is None or not self.lacks_hours.any())
+        return self.is_hourly and self.lacks_hours is None
 
     def warn_of_uncounted_storage(self) -> None:
         """Of plain stores in one area. The exact engine refuses any others."""

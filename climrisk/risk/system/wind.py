@@ -16,7 +16,7 @@ from climrisk.models.design import fitted_levels
 from climrisk.models.wind import season_of, time_variables
 from climrisk.risk.series import is_hourly
 from climrisk.risk.system.frame import SeasonFrame, on_stamps
-from climrisk.risk.system.labelled_units import as_fitted, in_units
+from climrisk.risk.system.labelled_units import as_fraction, te_as_fitted
 from climrisk.risk.system.parts import Moving
 from climrisk.risk.system.scenarios import Scenarios, by_scenario, setting
 from climrisk.risk.system.table import (
@@ -119,7 +119,7 @@ def wind_table(
     wind_mw = _capacity(scenarios, wind.series)
     if wind.model is None:
         assert wind.pooled is not None
-        factor = in_units(wind.pooled, "1").clip(0, 1)
+        factor = as_fraction(wind.pooled).clip(0, 1)
         odds, predictors = (factor / (1 - factor).clip(min=1e-12)), np.zeros(1)
     else:
         odds = xr.ufuncs.exp(wind.model["residual"].where(wind.model["used"]))
@@ -171,7 +171,7 @@ def wind_rows(wind: ModelledWind, frame: SeasonFrame, *, hourly: bool) -> Moving
     """The row of the wind's table that each period reads."""
     if wind.model is None or wind.te is None:
         return frame.moving(None, hourly=hourly)
-    te = frame.moving(as_fitted({"te": wind.te}, wind.model)["te"], hourly=hourly)
+    te = frame.moving(te_as_fitted(wind.te, wind.model), hourly=hourly)
     time = frame.stamps(hourly=hourly, padded=True)
     if not hourly and is_hourly(wind.te):
         time = on_stamps(frame.calendar.peak_times, time)
