@@ -22,7 +22,14 @@ from climrisk.risk.system.parts import Area, System
 # A step is a 128th of peak demand or, if more, an eighth of the fleet's standard deviation.
 _MOST_STEPS, _STEPS_A_DEVIATION = 64, 8
 # Most searches end within the first few steps, which are tried together.
-_PASSES = (range(4), range(4, 9), range(9, 17), range(17, 33), range(33, _MOST_STEPS + 1))
+_PASSES = (
+    range(4),
+    range(4, 8),
+    range(8, 12),
+    range(12, 17),
+    range(17, 33),
+    range(33, _MOST_STEPS + 1),
+)
 # Of two seasons, a quarter of the replicates draw only the safer, and give no bound.
 _FEWEST_SEASONS = 3
 _OWN = -1
@@ -110,7 +117,13 @@ def _in_area(system: System, area: str, own: xr.DataArray, draws: xr.DataArray) 
     is_searched = (own.count("season") >= _FEWEST_SEASONS) & (mean > 0)
     is_searched = is_searched.squeeze("trial", drop=True) & system.areas[area].has_demand
     risk, is_open = own, is_searched
-    for steps in _PASSES:
+    first_pass, *later_passes = _PASSES
+    if not grid.past_mw.any():
+        # Most scenarios lie on the grid, where trial 1 is their own and trial 0 is not needed.
+        risk = _joined(own, own.assign_coords(trial=[1]))
+        bound = _joined(bound, bound.assign_coords(trial=[1]))
+        first_pass = range(2, first_pass.stop)
+    for steps in (first_pass, *later_passes):
         metrics = [name for name in own.indexes["metric"] if is_open.sel(metric=name).any()]
         if not metrics:
             break
@@ -139,8 +152,8 @@ def _choose(bound: xr.DataArray) -> xr.DataArray:
     """The scenario's own bound, held between the running minima at the grid's points beside it."""
     own = bound.sel(trial=_OWN, drop=True)
     from_below, from_above = (bound.sel(trial=slice(first, None)) for first in (1, 0))
-    chosen = xr.where(own < from_above.min("trial"), from_above.argmin("trial"), _OWN)
-    return xr.where(own > from_below.min("trial"), from_below.argmin("trial") + 1, chosen)
+    chosen = xr.where(own < from_above.min("trial"), from_above.idxmin("trial"), _OWN)
+    return xr.where(own > from_below.min("trial"), from_below.idxmin("trial"), chosen)
 
 
 def first_crossing(

@@ -144,5 +144,4 @@ def test_three_countries_lole_days_agree_with_a_count_by_the_hour(real_cases, tm
             counted.append(by_hour.resample("D").max().sum())
         own = cube.sel(area=name)
         error = np.linalg.norm(own["lole_days_standard_error"]) / len(counted)
-        print(name, float(own["lole_days"].mean()), float(error), np.mean(counted))
         assert own["lole_days"].mean() == pytest.approx(np.mean(counted), abs=3 * error)
