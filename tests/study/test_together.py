@@ -76,6 +76,18 @@ def test_the_system_counts_an_area_only_in_its_own_season(engine):
     assert cube["system_eeu_mwh"] == pytest.approx(1680)
 
 
+@pytest.mark.parametrize("links", [{}, {"ab": {"from": "A", "to": "B", "capacity_mw": 1}}])
+def test_the_systems_riskiest_hour_is_not_one_that_an_area_only_repeats(links):
+    """Tokyo is short at 03:00 each day. It repeats that hour in London's last evening, the peak."""
+    times = pd.date_range("2020-12-30", "2021-01-10", freq="h", name="time")
+    tokyo = pd.DataFrame({"demand": np.where(times.hour == 18, 110, 50)}, times)
+    london = pd.DataFrame({"demand": np.where(times == "2021-01-07 18:00", 60, 50)}, times)
+    areas = {"A": area("a", "unit") | {"calendar": {"timezone": "Japan"}}, "B": area("b", "unit")}
+    tables = {"a": tokyo.tz_localize("UTC"), "b": london, "unit": sure_unit(100)}
+    cube = cube_of({"areas": areas, "links": links}, tables)
+    assert cube["system_lole_days"] == cube["system_lole_hours"] == 7
+
+
 def test_run_of_river_gives_its_inflow():
     tables = {"demand": each_day(130), "unit": sure_unit(100)}
     tables["weather"] = pd.DataFrame({"river": 25}, WEEK)

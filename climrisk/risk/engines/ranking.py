@@ -64,6 +64,12 @@ def _rankings(
     chances: dict[str, xr.DataArray] = {}
     is_counted: dict[str, bool] = {}
     of_groups: list[xr.DataArray] = []
+    # While an area only repeats its nearest day, its shortfalls are not the system's.
+    in_season = _in_season(system, clock)
+
+    def sum_in_season(group: tuple[str, ...]) -> xr.DataArray:
+        return reduce(operator.add, (chances[x].where(in_season[x], 0) for x in group))
+
     for group in groups:
         own = system.sel(area=list(group)) if len(groups) > 1 else system
         is_tabulated = all(area.table for area in own.areas.values())
@@ -71,11 +77,12 @@ def _rankings(
         if is_exact:
             risk = hourly_risk(own, clock, *group)
             chances |= {name: risk.isel(quantity=at) for at, name in enumerate(group)}
-            of_groups.append(risk.isel(quantity=_EITHER))
+            are_all_in_season = reduce(operator.and_, (in_season[name] for name in group))
+            either = risk.isel(quantity=_EITHER)
+            of_groups.append(either.where(are_all_in_season, sum_in_season(group)))
         else:
-            guesses = _guesses(own, clock) if is_tabulated else _no_guesses(own, clock)
-            chances |= guesses
-            of_groups.append(reduce(operator.add, guesses.values()) / len(guesses))
+            chances |= _guesses(own, clock) if is_tabulated else _no_guesses(own, clock)
+            of_groups.append(sum_in_season(group) / len(group))
         is_counted |= dict.fromkeys(group, not is_exact)
     stress = [chances[name] for name in system.areas]
     flags = [is_counted[name] for name in system.areas]
@@ -86,6 +93,16 @@ def _rankings(
         "stress": xr.concat(xr.broadcast(*stress), "subject"),
         "is_counted": xr.DataArray(flags, dims="subject"),
     }
+
+
+def _in_season(system: System, clock: Clock) -> dict[str, xr.DataArray]:
+    """For each area, whether each hour of the clock lies in its own season."""
+    in_season = {}
+    for subject, name in enumerate(system.areas):
+        edges = clock.edges.isel(subject=subject)
+        hour = xr.DataArray(np.arange(clock.own[name].sizes["period"]), dims="period")
+        in_season[name] = (edges.min("edge") <= hour) & (hour < edges.max("edge"))
+    return in_season
 
 
 def _guesses(system: System, clock: Clock) -> dict[str, xr.DataArray]:

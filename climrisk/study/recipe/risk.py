@@ -122,7 +122,7 @@ class WindModelSection(Section):
     kind: Literal["hindcast", "independent", "conditional"] = "hindcast"
     """The wind that blew; any hour's of the seasons fitted; or a distribution given TE and time."""
     series: Texts | None = None
-    """The capacity factors to model. The default is those with "wind" or "shore" in their name."""
+    """The capacity factors to model. The default is those named for wind, such as "offshore"."""
     fit_years: Years | None = None
     """The seasons fitted. By default the conditional model takes all that the weather covers,
     and the independent one pools those assessed."""
