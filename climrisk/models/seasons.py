@@ -131,16 +131,22 @@ def counted_days(model: xr.Dataset, data: xr.Dataset) -> xr.DataArray:
     return ~left_out
 
 
-def latest_complete_season(seasons: xr.DataArray, covered: xr.DataArray) -> int:
+def latest_complete_season(
+    seasons: xr.DataArray, covered: xr.DataArray, *, of_days: xr.DataArray | None = None
+) -> int:
     """The latest season that can set a level, with a warning if later ones are passed over.
 
-    `seasons` labels some rows, and `covered` marks those with data.
+    `seasons` labels some rows, and `covered` marks those with data. Unless the rows are every day
+    of those seasons, `of_days` labels every day.
     """
-    counts = _coverage(seasons, covered)
+    counts = _rows_covered(seasons, covered)
     if counts.empty:
         raise ClimriskError("The data have no day in a season. Change the season, or the data.")
-    latest = int(counts.index[counts >= LEAST_COVERAGE][-1])
-    if len(later := counts.index[counts.index > latest]):
+    # A season is not incomplete for being short, as for want of a leap day.
+    lengths = (seasons if of_days is None else of_days).to_series().value_counts()
+    shares = counts / lengths.reindex(counts.index)
+    latest = int(shares.index[shares >= LEAST_COVERAGE * shares.max()][-1])
+    if len(later := shares.index[shares.index > latest]):
         warn(
             f"The data cover only part of season {describe_seasons(later)}, so the level of demand "
             f"is that of {latest}, the latest complete season."
@@ -148,11 +154,9 @@ def latest_complete_season(seasons: xr.DataArray, covered: xr.DataArray) -> int:
     return latest
 
 
-def _coverage(seasons: xr.DataArray, covered: xr.DataArray) -> pd.Series:
-    """Each season's rows, as a share of the fullest one's."""
+def _rows_covered(seasons: xr.DataArray, covered: xr.DataArray) -> pd.Series:
     covered = covered.any([dim for dim in covered.dims if dim not in seasons.dims])
-    counts = seasons.where(covered).to_series().dropna().astype(int).value_counts().sort_index()
-    return counts / counts.max()
+    return seasons.where(covered).to_series().dropna().astype(int).value_counts().sort_index()
 
 
 def check_season(model: xr.Dataset, data: xr.Dataset, season: int) -> None:
@@ -169,7 +173,8 @@ def check_target(model: xr.Dataset, data: xr.Dataset, season: int) -> None:
     check_season(model, data, season)
     if Design.of(model).levels.get("season") and "used" in model and in_memory(model.used):
         seasons = variable(data, "season", needed_by="The target season")
-        if _coverage(seasons, model.used).get(season, 1) < LEAST_COVERAGE:
+        counts = _rows_covered(seasons, model.used)
+        if counts.get(season, np.inf) < LEAST_COVERAGE * counts.max():
             warn(
                 f"The data cover only part of the target season {season}, so its level is "
                 "doubtful. Choose a complete season."

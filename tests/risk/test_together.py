@@ -93,6 +93,19 @@ def test_a_table_of_rates_that_states_no_units_is_read_as_it_was_meant(levels, i
     assert cube["lole_days"].values.item() == pytest.approx(0.2)
 
 
+def test_a_derated_unit_is_short_no_more_often_than_it_is_out():
+    """It gives 99 to 100 MW, or nothing one day in ten. Demand is a step below its capacity."""
+    temperature = np.linspace(0, 10, 120)
+    fleet = risk.Fleet(
+        units=toys.fleet([(100, 0.9)]).assign(technology=("unit", ["gas"])),
+        derating=xr.DataArray([[1], [0.99]], {"level": [0, 10], "technology": ["gas"]}),
+        index=toys.on_hours(temperature),
+    )
+    demand = 100 - temperature / 10 - 0.2
+    cube = risk.assess(toys.small_system(fleet, demand))
+    assert cube["lole_hours"].values.item() == pytest.approx(12)
+
+
 def test_a_short_store_that_fills_slowly_still_waits_for_a_longer_one():
     storage = {
         "short": risk.Store(power_mw=100, energy_mwh=200, charge_mw=0),

@@ -132,6 +132,17 @@ def test_a_sweep_of_one_month_keeps_the_change_of_the_others():
     np.testing.assert_allclose(swept, stated)
 
 
+def test_a_season_without_a_leap_day_is_complete_and_sets_the_level():
+    """Demand is 150 MW in 2012 and 50 in 2013, so at the latest level 100 MW is always enough."""
+    times = pd.date_range("2012-02-01", "2013-03-31", freq="h", name="time")
+    demand = pd.DataFrame({"demand": np.where(times.year == 2012, 150, 50) + times.day % 2}, times)
+    recipe = area("demand", "unit") | {"risk": {}}
+    recipe["demand"]["model"] = {"formula": "C(season)"}
+    recipe["calendar"] = {"season": {"start": "02-26", "end": "03-04"}}
+    cube = cube_of(recipe, {"demand": demand, "unit": sure_unit(100)})
+    assert cube["lole_days"].values.tolist() == [0, 0]
+
+
 def test_load_uncertainty_scales_the_level_too():
     """Demand of 50 + 45 MW passes 100 MW from two steps of 4% up."""
     recipe = {"scenarios": {"base": {"level_mw": 45}}, "risk": {"load_uncertainty": 0.04}}

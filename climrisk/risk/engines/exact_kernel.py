@@ -40,7 +40,10 @@ def read_between(table: np.ndarray, step: int, row: int, t: float) -> tuple[floa
         chance += weights[near] * line[0]
         rise += weights[near] * line[1]
         energy += weights[near] * line[2]
-    chance = min(max(chance, 0.0), 1.0)
+    # De-rating moves the fleet's steps in probability, beside which a cubic overshoots.
+    before = row + min(int(t + 1), 2)
+    one, other = table[step, unsigned(before), 0], table[step, unsigned(before + 1), 0]
+    chance = min(max(chance, min(one, other)), max(one, other))
     return chance, min(max(rise, 0.0), 1.0 - chance), max(energy, 0.0)
 
 

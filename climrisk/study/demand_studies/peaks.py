@@ -61,7 +61,7 @@ def rescale_history(
         results = models.rescale_by_quantile(
             demand,
             seasons.where(demand.notnull()),
-            season=latest_complete_season(seasons, demand.notnull())
+            season=latest_complete_season(seasons, demand.notnull(), of_days=days["season"])
             if section.season is None
             else section.season,
             quantile=section.quantile,

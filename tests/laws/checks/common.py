@@ -189,6 +189,7 @@ def metrics_in(cube):
 
 def assert_same(expected, found, *, within=LAST_DIGIT, sampled=False, metrics=None):
     """Each of a cube's figures is in another. `sampled` ones come from other draws."""
+    expected, found = _with_members_as_text(expected), _with_members_as_text(found)
     found = found.sel({dim: expected[dim] for dim in expected.dims if dim != "season"})
     expected, found = xr.align(expected, found, join="outer")
     for name in metrics or metrics_in(expected):
@@ -197,6 +198,11 @@ def assert_same(expected, found, *, within=LAST_DIGIT, sampled=False, metrics=No
             variance = expected.get(name + ERROR, 0) ** 2 + found.get(name + ERROR, 0) ** 2
             allowed = allowed + sampling_allowance(name, variance**0.5)
         assert_near(name, expected[name], found.get(name, np.nan * expected[name]), allowed)
+
+
+def _with_members_as_text(cube):
+    """Numbered members are labelled so once a study has climates."""
+    return cube.assign_coords(member=cube["member"].astype(str)) if "member" in cube.dims else cube
 
 
 def assert_near(name, expected, found, allowed):
