@@ -89,7 +89,7 @@ def test_every_key_of_the_schema_is_drawn_or_has_a_reason_not_to_be():
     known = set(recipe_keys(json.loads(recipe_schema())))
     studies = [generate(seed, features) for seed, features in enumerate(covering_sets())]
     # These set one of several keys, by lot.
-    by_lot = ["calibration", "capacity to secure", "derating factors", "poles"]
+    by_lot = ["calibration", "capacity to secure", "derating factors", "poles", "weather shifts"]
     studies += [generate(seed, with_needs(by_lot)) for seed in range(12)]
     drawn = {as_for_one_area(key) for study in studies for key in keys_of(study.recipe, known)}
     excused = [key for keys in NOT_DRAWN.values() for key in keys]
