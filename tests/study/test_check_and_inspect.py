@@ -103,6 +103,10 @@ def test_every_validation_file_is_read_or_refused_for_its_reason(real_data):
         if path.name in reasons:
             assert reasons[path.name] in str(found)
             assert isinstance(found, climrisk.ClimriskError)
+            continue
+        assert isinstance(found, dict), found
+        if "climatic_year" in found.get("Columns", ""):
+            # ERAA repeats one year's times for each climate year, which is no single series.
+            assert "for 'climatic_year' at the same time" in found["Problem"]
         else:
-            assert isinstance(found, dict), found
             assert "Problem" not in found
