@@ -151,7 +151,8 @@ def _joined(*trials: xr.DataArray) -> xr.DataArray:
 def _choose(bound: xr.DataArray) -> xr.DataArray:
     """The scenario's own bound, held between the running minima at the grid's points beside it."""
     own = bound.sel(trial=_OWN, drop=True)
-    from_below, from_above = (bound.sel(trial=slice(first, None)) for first in (1, 0))
+    from_below = bound.sel(trial=slice(1, None))
+    from_above = bound.sel(trial=slice(0, None))
     chosen = xr.where(own < from_above.min("trial"), from_above.idxmin("trial"), _OWN)
     return xr.where(own > from_below.min("trial"), from_below.idxmin("trial"), chosen)
 

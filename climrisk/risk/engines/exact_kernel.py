@@ -41,9 +41,11 @@ def read_between(table: np.ndarray, step: int, row: int, t: float) -> tuple[floa
         rise += weights[near] * line[1]
         energy += weights[near] * line[2]
     # De-rating moves the fleet's steps in probability, beside which a cubic overshoots.
-    before = row + min(int(t + 1), 2)
-    one, other = table[step, unsigned(before), 0], table[step, unsigned(before + 1), 0]
-    chance = min(max(chance, min(one, other)), max(one, other))
+    row_before = row + min(int(t + 1), 2)
+    chance_before, _, _ = read_line(table, step, unsigned(row_before))
+    chance_after, _, _ = read_line(table, step, unsigned(row_before + 1))
+    chance = max(chance, min(chance_before, chance_after))
+    chance = min(chance, max(chance_before, chance_after))
     return chance, min(max(rise, 0.0), 1.0 - chance), max(energy, 0.0)
 
 

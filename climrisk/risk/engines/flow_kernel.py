@@ -109,17 +109,19 @@ def split_shortfall(network: Network, work: np.ndarray, most_ratio: float) -> No
         ratio = 0.0
         while True:
             for arc in range(len(free)):
-                free[arc] = limits[arc] * is_open[arcs[0, arc]] * is_open[arcs[1, arc]]
+                joins_open_areas = is_open[arcs[0, arc]] and is_open[arcs[1, arc]]
+                free[arc] = limits[arc] if joins_open_areas else 0.0
             for area in range(len(rest)):
-                excess = (rest[area] - ratio * weight[area]) * is_open[area]
+                excess = rest[area] - ratio * weight[area] if is_open[area] else 0.0
                 need[area], spare[area] = max(excess, 0.0), max(-excess, 0.0)
             if transport(network, need, spare):
                 break
             _mark_unreached(arcs, free, spare, is_open, is_cut)
             unavoidable = total = 0.0
             for area in range(len(rest)):
-                unavoidable += rest[area] * is_cut[area]
-                total += weight[area] * is_cut[area]
+                if is_cut[area]:
+                    unavoidable += rest[area]
+                    total += weight[area]
             for arc in range(len(free)):
                 if is_cut[arcs[1, arc]] and is_open[arcs[0, arc]] and not is_cut[arcs[0, arc]]:
                     unavoidable -= limits[arc]

@@ -31,7 +31,7 @@ from climrisk.risk.system.renewables import (
     renewable_output,
 )
 from climrisk.risk.system.scenarios import HOURS_A_DAY, Scenario, Scenarios, by_scenario
-from climrisk.risk.system.storage import gather_stores, named_inflows
+from climrisk.risk.system.storage import Store, gather_stores, named_inflows
 from climrisk.risk.system.table import NEGLIGIBLE, likely_capacities, risk_table
 from climrisk.risk.system.wind import ModelledWind, WindTable, wind_rows, wind_table
 
@@ -142,8 +142,9 @@ def build_system(
     known = dict(capacity_factors or {})
     for name in named_factors(scenarios, known):
         known |= {x: as_fraction(known[x]) for x in (name, name + CLEAR_SKY) if x in known}
-    demand = None if demand is None else in_mw(demand, _installed_mw(fleet))
-    model = None if model is None else model_in_mw(model, _installed_mw(fleet))
+    installed_mw = _installed_mw(fleet)
+    demand = None if demand is None else in_mw(demand, installed_mw)
+    model = None if model is None else model_in_mw(model, installed_mw)
     weekday_shift = labelled("weekday_shift", sorted({0, *weekday_shifts}))
     residual = labelled("residual", dict.fromkeys(residuals))
     by_hour = model is not None and "hour" in model.dims
@@ -244,13 +245,17 @@ def _installed_mw(fleet: Fleet | xr.DataArray | None) -> float:
 
 def _turbine_mw(scenarios: Scenarios, inflow: str) -> float:
     """The size that this series would have if it kept the largest store that it feeds running."""
-    stores = [store for scenario in scenarios.values() for store in scenario.storage.values()]
-    fed = [store for store in stores if store.inflow == inflow and store.inflow_scale]
+    fed = [store for scenario in scenarios.values() for store in _stores_fed(scenario, inflow)]
     return max((store.power_mw / store.inflow_scale for store in fed), default=0.0)
 
 
 def _has_inflow(scenario: Scenario, *, name: str) -> bool:
-    return any(store.inflow == name and store.inflow_scale for store in scenario.storage.values())
+    return bool(_stores_fed(scenario, name))
+
+
+def _stores_fed(scenario: Scenario, inflow: str) -> list[Store]:
+    stores = scenario.storage.values()
+    return [store for store in stores if store.inflow == inflow and store.inflow_scale]
 
 
 def _demand_in_periods(
